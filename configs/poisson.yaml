@@ -1,0 +1,8 @@
+# Poisson's equation on a star-shaped region that differs per instance.
+problem:
+  equation: -u_xx - u_yy = f
+  domain: {star: [x, y]}
+  conditions:
+    boundary: {at: boundary, gives: u}
+  prior:
+    scales: [1, 3, 5, 7]

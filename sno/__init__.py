@@ -1,0 +1,30 @@
+"""Self-supervised neural operators: from a PDE written as text to a trained solver."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sno.errors import SnoError
+
+if TYPE_CHECKING:
+    from sno.solving.model import Model, load
+    from sno.solving.samples import Samples
+    from sno.solving.solution import Solution
+    from sno.training.fit import fit
+
+__version__ = "0.1.0"
+__all__ = ["Model", "Samples", "SnoError", "Solution", "fit", "load"]
+
+# Imported on first use, so that `sno --help` does not wait for torch.
+_HOMES = {
+    "Model": "sno.solving.model",
+    "load": "sno.solving.model",
+    "Samples": "sno.solving.samples",
+    "Solution": "sno.solving.solution",
+    "fit": "sno.training.fit",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sno' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""Classical reference solvers, test suites and benchmarks. No training batch comes from here."""

@@ -1,0 +1,1 @@
+"""The FunctionEncoder, the OperatorTransformer, their parts, and the model file."""

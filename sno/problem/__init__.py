@@ -1,0 +1,1 @@
+"""What the user states: equation, domain and conditions. No learning here."""

@@ -1,0 +1,1 @@
+"""Priors, the PI-sampler, and the infinite dataset around it."""

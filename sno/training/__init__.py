@@ -1,0 +1,1 @@
+"""The two stages, callbacks, logging, checkpoints and preemption."""
