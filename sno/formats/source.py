@@ -1,0 +1,133 @@
+"""A data file of any format as labelled arrays, and the `path:key[axes]` notation that points into it."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sno.errors import SnoError, suggestion
+from sno.formats.arrays import ARRAY_SUFFIXES, read_arrays
+from sno.formats.mesh import MESH_SUFFIXES, mesh_arrays
+from sno.formats.names import listing, matches, numbered, plain, spellings
+from sno.formats.table import Table, read_table
+from sno.formats.text import require_file
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".xy", ".xyz", ".asc", ".prn")
+FOREIGN_SUFFIXES = (".xlsx", ".xls", ".ods", ".json", ".parquet", ".pkl", ".pt", ".pth", ".gz", ".zip")
+KNOWN_SUFFIXES = TABLE_SUFFIXES + ARRAY_SUFFIXES + MESH_SUFFIXES + FOREIGN_SUFFIXES
+
+
+def split_spec(spec: str | Path) -> tuple[Path, str]:
+    """`data.mat:u` as the path and the key, which may be empty. A path may hold colons of its own."""
+    text = os.path.expanduser(str(spec).strip())
+    if not os.path.isfile(text):
+        for colon in re.finditer(":", text):
+            path = text[: colon.start()]
+            if path.lower().endswith(KNOWN_SUFFIXES) or os.path.isfile(path):
+                return Path(path), text[colon.end() :].strip()
+    return Path(text), ""
+
+
+@dataclass
+class Source:
+    path: Path
+    arrays: dict[str, np.ndarray]  # a table's columns count as arrays; a table without a header is one array
+    key: str  # what the user picked, or ""
+    axes: list[str] | None  # the names of the values' axes, where the user or the file states them
+    table: Table | None
+
+    def error(self, cause: str) -> SnoError:
+        return SnoError(f"{self.path}: {cause}")
+
+    def numbers(self, label: str) -> np.ndarray:
+        array = self.arrays[label]
+        if np.iscomplexobj(array) and np.abs(array.imag).max() > 1e-10 * np.abs(array.real).max():
+            raise self.error(f"'{label}' is complex. Save its real or its imaginary part.")
+        return np.array(array.real, dtype=float)
+
+    def coordinate(self, name: str, among: Iterable[str], near: str = "") -> str | None:
+        """The label of a coordinate. Of several, the one in the same group as `near`."""
+        labels = spellings(name, among)
+        beside = [label for label in labels if label.rpartition("/")[0] == near.rpartition("/")[0]]
+        labels = beside or labels
+        labels = matches(name, labels) or labels
+        if len(labels) > 1:
+            raise self.error(f"{listing(labels)} could each be the coordinate {name}. Keep one.")
+        return labels[0] if labels else None
+
+    def series(self, name: str) -> list[str]:
+        """The label that spells `name`, or those that number it (`f_0, f_1`) or sweep it (`f @ t=0.1`)."""
+        labels = matches(name, self.arrays) or matches(name.replace(".", "/"), self.arrays)
+        if len(labels) > 1 and not all("@" in label for label in labels):
+            raise self.error(f"{listing(labels)} all match '{name}'. Pick one, as in {self.path}:{labels[0]}")
+        swept = [label for label in self.arrays if "@" in label and matches(name, [label.partition("@")[0]])]
+        pattern = re.compile(
+            re.escape(name) + (r"[_ ]\d+" if name[-1].isdigit() else r"[_ ]?\d+"), re.IGNORECASE
+        )
+        return (
+            labels or swept or numbered([label for label in self.arrays if pattern.fullmatch(plain(label))])
+        )
+
+    def picked(self) -> list[str]:
+        """The labels that the user's key selects."""
+        labels = self.series(self.key.lstrip("/") or self.key)
+        if labels:
+            return labels
+        if "" in self.arrays:
+            raise self.error(f"its numbers have no names, so leave out ':{self.key}'.")
+        raise self.error(f"nothing in it is called '{self.key}'. {suggestion(self.key, self.arrays)}")
+
+    def not_a_number(self, labels: Sequence[str], row: int | None, place: str = "") -> SnoError:
+        """The error for a gap in one of `labels`, with its line if the file is a table."""
+        remedy = "Fill it in, or leave that point out."
+        if self.table and row is not None:
+            names = self.table.names or [""] * self.table.values.shape[1]
+            for column, (label, cell) in enumerate(zip(names, self.table.cells[row], strict=True)):
+                if label in labels and not np.isfinite(self.table.values[row, column]):
+                    where = f"{self.path}, line {self.table.lines[row]}, column {label or column + 1}"
+                    found = f"'{cell[:40]}'" if cell else "an empty cell"
+                    return SnoError(f"{where}: {found} where a finite number is needed. {remedy}")
+        subject = f"'{labels[0]}'" if labels[0] else "the array"
+        return self.error(f"{subject} is NaN or infinite{place}. {remedy}")
+
+
+def open_source(spec: str | Path, expected: Sequence[str]) -> Source:
+    """Load a file. `expected` holds the names that its columns are likely to have."""
+    path, key = split_spec(spec)
+    suffix = require_file(path).suffix.lower()
+    if suffix in FOREIGN_SUFFIXES:
+        raise SnoError(f"{path}: sno does not read {suffix} files. Save the data as CSV, .npz, .mat or HDF5.")
+    whole_key, axes, table = key, None, None
+    if stated := re.fullmatch(r"(.*)\[(.*)\]", key):
+        key, axes = stated[1].strip(), stated[2]
+
+    if suffix in MESH_SUFFIXES:
+        arrays = mesh_arrays(path)
+    elif suffix in ARRAY_SUFFIXES:
+        arrays = read_arrays(path)
+    else:
+        table = read_table(path, [*expected, key] if key else expected)
+        arrays = _columns(table)
+    if whole_key in arrays:  # the brackets held a unit
+        key, axes = whole_key, None
+    if axes is None and "axes" in arrays and arrays["axes"].dtype.kind in "SU":
+        axes = ",".join(arrays["axes"].astype(str).flat)
+    arrays = {label: array for label, array in arrays.items() if array.dtype.kind not in "SU"}
+    if not arrays:
+        raise SnoError(f"{path} holds no arrays of numbers. Save the data as plain arrays.")
+    return Source(path, arrays, key, None if axes is None else axes.replace(",", " ").split(), table)
+
+
+def _columns(table: Table) -> dict[str, np.ndarray]:
+    if table.names is None:
+        # Columns of text are labels, and empty ones are margins.
+        is_data = [
+            not np.isnan(column).all() or "nan" in table.cells[0][index].lower()
+            for index, column in enumerate(table.values.T)
+        ]
+        return {"": table.values[:, is_data].squeeze()}
+    # pandas leaves its index column unnamed.
+    return {name: column for name, column in zip(table.names, table.values.T, strict=True) if name}
