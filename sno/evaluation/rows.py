@@ -1,0 +1,80 @@
+"""A suite is a list of rows; a row is a set of instances with their reference solutions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    count: int | None = None  # instances in every row, in place of each row's own number
+
+    def instances(self, default: int) -> int:
+        return default if self.count is None else self.count
+
+
+@dataclass(frozen=True)
+class Instances:
+    """Inputs for `model.solve`, and the reference on a tensor `grid` or at `points`."""
+
+    inputs: dict[str, Any]
+    reference: np.ndarray  # (batch, *grid) or (batch, n)
+    grid: Mapping[str, np.ndarray] | None = None
+    points: np.ndarray | None = None  # (n, d) or (batch, n, d)
+    weights: np.ndarray | None = None  # of the points in the norm, where they are not spread evenly
+    # The reference at any (n, d) points, where the measured ones are too sparse for a picture.
+    anywhere: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def values_of(self, solution: Any) -> np.ndarray:
+        values = solution(self.points) if self.grid is None else solution.on_grid(**self.grid)
+        return np.asarray(values).reshape(self.reference.shape)
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    count: int
+    take: Callable[[slice], Instances]
+    paper: float | None = None  # the paper's zero-shot error
+    paper_finetuned: float | None = None
+    reference_error: float = 0.0  # zero for exact solutions
+    until: float | None = None
+    chunk: int = 100  # instances solved at once
+
+
+@dataclass(frozen=True)
+class Suite:
+    description: str
+    rows: list[Row]
+    pictured: int = 0  # the row whose first instance `--plot` draws
+
+
+def on_grid(
+    inputs: Mapping[str, Any], reference: Any, grid: Mapping[str, np.ndarray]
+) -> Callable[[slice], Instances]:
+    """A row's `take`, for a `reference` that is an array or a batch of exact solutions."""
+
+    def take(part: slice) -> Instances:
+        values = (
+            reference[part] if isinstance(reference, np.ndarray) else reference[part].on_grid(*grid.values())
+        )
+        chosen = {name: value if isinstance(value, float) else value[part] for name, value in inputs.items()}
+        return Instances(chosen, values, grid=grid)
+
+    return take
+
+
+def relative_errors(
+    values: np.ndarray, reference: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """The relative L2 error of each instance; not finite if any of its values is not."""
+
+    def norm(field: np.ndarray) -> np.ndarray:
+        squares = np.square(field, dtype=float).reshape(len(field), -1)
+        return np.sqrt((squares if weights is None else squares * weights).sum(axis=1))
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        return norm(values - reference) / norm(reference)

@@ -1,0 +1,1 @@
+"""Test suites, one for each problem that has an independent reference."""
