@@ -108,6 +108,7 @@ def _style_curves(panel: Axes, x_label: str, y_label: str, title: str) -> None:
     panel.set(xlabel=x_label, ylabel=y_label)
     panel.set_title(title, fontsize=11)
     panel.margins(x=0)
+    panel.locator_params(nbins=5)
     panel.grid(alpha=0.25)
     panel.spines[["top", "right"]].set_visible(False)
     panel.ticklabel_format(axis="y", scilimits=(-2, 4), useMathText=True)

@@ -18,6 +18,7 @@ _DELIMITERS = (";", "\t", "|", ",", " ")
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|%|!|//)+\s*""")
 _TRAILING_COMMENT = re.compile(r"\s+[#%!]\s.*")
 _BLANK = re.compile(r"""(?:[\s,;|"]*|[-=\s|+:]{3,}|"?sep=."?)""")
+_SUMMARY = re.compile(r"(?:(?:grand )?total|sum|mean|average):?", re.IGNORECASE)
 _CAPTION = re.compile(r"^\s*(?:columns?|variables|fields)\s*[:=]\s*", re.IGNORECASE)
 # In a whitespace header one name may hold spaces: `u (m/s) @ t=0.1`.
 _SPACED_NAME = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[]\S*[)\]])?(?:\s*@\s*\S+=\S+(?:(?<=,)\s\S+=\S+)*)?')
@@ -120,9 +121,18 @@ def _delimiter(path: Path, content: list[Line]) -> str:
         widths = {len(row) for row in rows if _numbers(row) > 1}
         return sum(map(str.isdigit, numbers)), len(widths) == 1
 
+    is_ragged = len({text.count("\t") for text in sample}) != 1
+
     def is_used(mark: str) -> bool:
+        if mark == " ":  # between tabs, spaces are part of a cell unless they separate numbers
+            words = [cell.split() for text in sample for cell in text.split("\t")]
+            return (
+                not all("\t" in text for text in sample)
+                or any(1 < len(w) == _numbers(w) for w in words)
+                or is_ragged
+            )
         in_most = 2 * sum(mark in text for text in sample) > len(sample)
-        return mark == " " or in_most or any(_numbers(_split(text, mark)) > 1 for text in sample)
+        return in_most or any(_numbers(_split(text, mark)) > 1 for text in sample)
 
     delimiter = max(filter(is_used, _DELIMITERS), key=merit)
     if delimiter != "," or not all(
@@ -208,6 +218,8 @@ def _body(
                 continue
         elif cells[:width] == names or (number > last and _filled(cells) < width):
             continue
+        if number == last and _SUMMARY.fullmatch(cells[0]):
+            raise SnoError(f"{path}, line {number} is a '{cells[0]}' row, not a point. Delete it.")
         if len(cells) < width or any(cells[width:]):
             raise SnoError(
                 f"{path}, line {number} has {_filled(cells)} columns where {width} are expected. "

@@ -15,6 +15,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def require_file(path: str | Path) -> Path:
@@ -62,8 +63,6 @@ def _decode(data: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 32:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on digits and ASCII names, so a wrong guess garbles only comments and units.
-        return data.decode("cp1252", errors="replace")
+    # Code pages agree on digits and ASCII names, so a wrong guess garbles only comments and units.
+    text = data.decode("utf-8", errors="surrogateescape")
+    return text if text.isascii() else text.translate(_STRAY_BYTES)

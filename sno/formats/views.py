@@ -16,19 +16,25 @@ class Region:
 
     bounds: dict[str, tuple[float, float]]  # every coordinate, in the order of the points' columns
     ball: tuple[str, ...] = ()
-    outline: np.ndarray | None = None  # (n, 2), in the last two coordinates other than t
+    outline: np.ndarray | None = None  # (n, 2)
     long: bool = False  # many windows of time, drawn as a wide strip
+    star: tuple[str, ...] = ()  # the outline's coordinates, if they are not the last two of space
 
     @property
     def space(self) -> list[str]:
         return [name for name in self.bounds if name != "t"]
+
+    @property
+    def plane(self) -> list[str]:
+        """The two coordinates of a slice."""
+        return self.space[:2] if self.outline is None else list(self.star or self.space[-2:])
 
     def extent(self) -> dict[str, tuple[float, float]]:
         """The bounding box."""
         if self.outline is None:
             return dict(self.bounds)
         corners = zip(self.outline.min(axis=0), self.outline.max(axis=0), strict=True)
-        return self.bounds | dict(zip(self.space[-2:], corners, strict=True))
+        return self.bounds | dict(zip(self.plane, corners, strict=True))
 
 
 @dataclass(frozen=True)
@@ -64,10 +70,9 @@ class View:
 
 def views_of(region: Region) -> list[View]:
     """The whole region if it has one or two coordinates, or else three slices in its first two of space."""
-    extent, space = region.extent(), region.space
+    extent, plane = region.extent(), region.plane
     if len(extent) <= 2:
         return [_view(region, sorted(extent, key=lambda name: name != "t"), {})]
-    plane = space[-2:] if region.outline is not None else space[:2]
     centre = {name: (low + high) / 2 for name, (low, high) in extent.items() if name not in plane}
     across = "t" if "t" in centre else next(iter(centre))
     low, high = extent[across]
