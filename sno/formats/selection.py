@@ -94,7 +94,8 @@ def value_labels(source: Source, name: str, bounds: Bounds) -> list[str]:
     is_sweep = all(_position(label) for label in labels) and len({_stem(label) for label in labels}) == 1
     if len(labels) == 1 or is_sweep:
         return labels
-    if series := numbered(labels):
+    # A mere pair `u0, u1` is as likely a value and a velocity.
+    if (series := numbered(labels)) and (len(series) > 2 or "_" in series[0]):
         return series
     example = _stem(labels[-1]) or labels[-1]
     raise source.error(

@@ -12,6 +12,7 @@ from sno.errors import SnoError, suggestion
 from sno.formats.arrays import ARRAY_SUFFIXES, read_arrays
 from sno.formats.mesh import MESH_SUFFIXES, mesh_arrays
 from sno.formats.names import listing, matches, numbered, plain, spellings
+from sno.formats.numbers import parse_number
 from sno.formats.table import Table, read_table
 from sno.formats.text import require_file
 
@@ -123,11 +124,11 @@ def open_source(spec: str | Path, expected: Sequence[str]) -> Source:
 
 def _columns(table: Table) -> dict[str, np.ndarray]:
     if table.names is None:
-        # Columns of text are labels, and empty ones are margins.
-        is_data = [
-            not np.isnan(column).all() or "nan" in table.cells[0][index].lower()
-            for index, column in enumerate(table.values.T)
-        ]
+        # Columns of text are labels and leading empty ones are a margin. Any other gap is missing data.
+        is_blank = np.isnan(table.values).all(axis=0)
+        is_text = [bool(cell) and parse_number(cell) is None for cell in table.cells[0]]
+        is_margin = np.logical_and.accumulate([not cell for cell in table.cells[0]])
+        is_data = ~(is_blank & (is_margin | is_text))
         return {"": table.values[:, is_data].squeeze()}
     # pandas leaves its index column unnamed.
     return {name: column for name, column in zip(table.names, table.values.T, strict=True) if name}

@@ -163,6 +163,7 @@ def test_nan_is_dropped_only_where_the_input_is_not_needed():
     ("arrays", "cause"),
     [
         ({"t": T, "x": X, "a": U, "b": U}, "any of 'a', 'b' could be 'f'"),
+        ({"t": T, "x": X, "u0": U, "u1": U}, "any of 'u0', 'u1'"),
         ({"t": T, "x": X}, "no values"),
         ({"t": T, "x": X, "f": U[1:]}, r"shape \(3, 5\).*t has 4"),
         ({"tau": T, "x": X, "f": U}, "no column or array for t"),
@@ -181,6 +182,12 @@ def test_refusals_name_the_file_and_the_cause(arrays, cause):
     np.savez("a.npz", **arrays)
     with pytest.raises(SnoError, match=f"a.npz.*{cause}"):
         read_field("a.npz", "f", STRIP, {})
+
+
+def test_an_empty_column_of_a_bare_grid_is_missing_data():
+    assert read_field(write("a.csv", ",1,2,3,4\n,5,6,7,8\n"), "f", STRIP, {})[1].tolist() == list(range(1, 9))
+    with pytest.raises(SnoError, match="NaN or infinite at t = 0, x = -0.5"):
+        read_field(write("a.csv", "1,,2,3,4\n5,,6,7,8\n"), "f", STRIP, {})
 
 
 def test_bare_arrays_that_cannot_be_placed():
