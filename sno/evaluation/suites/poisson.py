@@ -21,7 +21,8 @@ PAPER = [
     [1.48, 1.63, 2.12, 2.63, 2.43],
 ]
 RINGS = 36
-ANGLES = np.linspace(0, 2 * np.pi, 32 * RINGS, endpoint=False)  # fine enough to pass for a curve
+# No multiple of the mesh's boundary nodes, so that refining the mesh also sees the sides between vertices.
+ANGLES = np.linspace(0, 2 * np.pi, 1000, endpoint=False)
 CIRCLE = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 # The vertices, the mesh's rings and the paper's error.
 UNSEEN = {

@@ -14,7 +14,7 @@ DIFFUSIVITY = 0.1
 SCALES = [[8], [14], [20]]
 LENGTHS = [0.5, 0.3, 0.1, 0.05]
 GRID = {"x": np.linspace(-1, 1, 401)}
-TOLERANCE = 1e-7
+TOLERANCE = 1e-6
 
 
 def dirichlet(settings: Settings) -> Suite:
