@@ -1,0 +1,159 @@
+"""The prior's Karhunen-Loeve basis, learnt from the sampler's stream and factored per axis."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sno.models.distributed import from_first_rank, mean_over_ranks
+from sno.problem.domain import Face
+from sno.problem.grids.space import Space
+from sno.problem.grids.tensors import Table, full_precision, transform
+
+# Real solutions have corners and layers that no smooth draw has. So the learnt variances get a floor that
+# decays as a power of the roughness k in [0, 1]: FLOOR (KNEE^2 + k^2)^(-DECAY), with FLOOR set by SHARE.
+_SHARE = float(os.environ.get("SHARE", 1e-2))
+_KNEE = float(os.environ.get("KNEE", 0.1))
+_DECAY = float(os.environ.get("DECAY", 2.5))
+
+
+def _floor(roughness_squared: Tensor, dimensions: int) -> Tensor:
+    floor = (_KNEE**2 + roughness_squared) ** -(_DECAY + dimensions / 2)
+    return _SHARE * floor / floor.sum()
+
+
+class Spectrum(nn.Module):
+    """One axis' second moments in its features, and their eigenvectors."""
+
+    moments: Tensor
+    rotation: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("moments", torch.zeros(size, size, dtype=torch.float64))
+        self.register_buffer("rotation", torch.eye(size, dtype=torch.float64))
+
+
+class Basis(nn.Module):
+    """A mode is a product of one eigenfunction per axis. The basis is the `size` modes of most variance.
+
+    The modes are orthonormal, so coefficients are a projection, and their norm is the function's.
+    """
+
+    order: Tensor  # flat indices of all modes: the basis, then the rest
+    variances: Tensor  # in that order
+
+    def __init__(self, space: Space, size: int) -> None:
+        super().__init__()
+        self.space, self.size = space, size
+        self.spectra = nn.ModuleList(Spectrum(axis.size) for axis in space.axes)
+        self.modal_shape = tuple(axis.size for axis in space.axes)
+        self.register_buffer("order", torch.arange(int(np.prod(self.modal_shape))))
+        self.register_buffer("variances", torch.ones(len(self.order), dtype=torch.float64))
+        self.register_load_state_dict_post_hook(_retabulate)
+        self.tabulate(rotated=False)
+
+    @full_precision
+    def accumulate(self, values: Tensor) -> None:
+        """Adds a batch from every rank to the second moments. Each instance counts equally."""
+        features = transform(values, [axis.analysis for axis in self.space.axes]).double()
+        features = features / features.flatten(1).norm(dim=1).reshape(-1, *(1,) * len(self.spectra))
+        for index, spectrum in enumerate(self._spectra):
+            fibres = features.movedim(index + 1, -1).flatten(0, -2)
+            spectrum.moments += mean_over_ranks(fibres.T @ fibres / len(values))
+
+    def finish(self) -> None:
+        """Diagonalises the moments and chooses the basis."""
+        learnt, roughness, usable = [], [], []
+        for axis, spectrum in zip(self.space.axes, self._spectra, strict=True):
+            moments = spectrum.moments.cpu()
+            roughness.append(torch.from_numpy(axis.roughness) ** 2)
+            moments = (
+                moments / moments.trace().clamp(min=1e-300) + _floor(roughness[-1], len(axis.names)).diag()
+            )
+            rotation = torch.linalg.eigh(moments).eigenvectors.flip(1)
+            spectrum.rotation.copy_(rotation)
+            learnt.append((rotation * (moments @ rotation)).sum(0))
+            usable.append(torch.arange(axis.size) < axis.size - axis.spare)
+        variances = _outer(learnt, torch.mul) + _floor(_outer(roughness, torch.add), len(self.space.zero))
+        order = torch.where(_outer(usable, torch.logical_and), variances, -1).argsort(
+            descending=True, stable=True
+        )
+        self.order.copy_(order)
+        self.variances.copy_(variances[order])
+        for buffer in self.buffers():
+            from_first_rank(buffer)
+        self.tabulate()
+
+    def tabulate(self, rotated: bool = True) -> None:
+        self.rotations = [Table(spectrum.rotation.cpu().numpy().copy()) for spectrum in self._spectra]
+        self._synthesis, self._analysis = [], []
+        for axis, rotation in zip(self.space.axes, self.rotations, strict=True):
+            values = axis.table() @ rotation.array if rotated else axis.table()
+            self._synthesis.append(Table(values))
+            self._analysis.append(Table(values.T * axis.weights))
+        chosen = self.order[: self.size].cpu().numpy()
+        self.indices = np.unravel_index(chosen, self.modal_shape)  # per axis: each basis function's factor
+        self._chosen = Table(chosen)
+        self._faces: dict[Face, tuple[list[Table], Table]] = {}
+
+    @property
+    def _spectra(self) -> list[Spectrum]:
+        return [spectrum for spectrum in self.spectra if isinstance(spectrum, Spectrum)]
+
+    @full_precision
+    def project(self, values: Tensor, face: Face | None = None) -> Tensor:
+        """Values on the grid -> coefficients (batch, size); on a face, coefficients of the basis' traces."""
+        tables, chosen = (self._analysis, self._chosen) if face is None else self._on_face(face)
+        values = values.expand(-1, *self.space.shape_of(face))
+        return transform(values, tables).flatten(1).index_select(1, chosen.like(values))
+
+    def count(self, face: Face | None) -> int:
+        return self.size if face is None else len(self._on_face(face)[1].array)
+
+    def modes(self, coefficients: Tensor) -> Tensor:
+        """(batch, size) -> (batch, *modal_shape)."""
+        modes = coefficients.new_zeros(len(coefficients), len(self.variances))
+        return modes.index_copy_(1, self._chosen.like(coefficients), coefficients).reshape(
+            -1, *self.modal_shape
+        )
+
+    @full_precision
+    def values(self, coefficients: Tensor) -> Tensor:
+        """(batch, size) -> values on the grid."""
+        return transform(self.modes(coefficients), self._synthesis)
+
+    def features(self, coefficients: Tensor) -> Tensor:
+        """(batch, size) -> coefficients of the axes' own features, which evaluate anywhere."""
+        return transform(self.modes(coefficients), self.rotations)
+
+    def factors(self, modes: slice) -> list[Tensor]:
+        """Per axis, (modes, features): the factors of some modes in `order`."""
+        indices = np.unravel_index(self.order[modes].cpu().numpy(), self.modal_shape)
+        return [
+            torch.from_numpy(table.array.T[index])
+            for table, index in zip(self.rotations, indices, strict=True)
+        ]
+
+    def _on_face(self, face: Face) -> tuple[list[Table], Table]:
+        if face not in self._faces:
+            axis, _, traces = self.space.face(face)
+            present = np.zeros(self.modal_shape, bool)
+            present[self.indices] = True
+            chosen = np.flatnonzero(present.any(axis, keepdims=True).repeat(len(traces), axis))
+            self._faces[face] = (
+                [*self._analysis[:axis], Table(traces), *self._analysis[axis + 1 :]],
+                Table(chosen),
+            )
+        return self._faces[face]
+
+
+def _retabulate(basis: Basis, _: object) -> None:
+    basis.tabulate()
+
+
+def _outer(lines: Sequence[Tensor], combine: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
+    return functools.reduce(lambda left, right: combine(left[:, None], right).flatten(), lines)

@@ -1,0 +1,67 @@
+"""Derives the sizes and step counts that a config leaves out."""
+
+import copy
+import math
+from typing import Any
+
+from sno import limits
+from sno.errors import SnoError
+from sno.problem import keys
+from sno.problem.grids.build import build_space, checked_grid
+from sno.problem.statement import Problem
+from sno.settings import Settings
+
+_LARGEST_DERIVED_BASIS = 4096
+
+
+def complete(problem: Problem, settings: Settings) -> Settings:
+    """A copy of `settings` with nothing left to derive, checked against the limits."""
+    settings = copy.deepcopy(settings)
+    encoder, operator = settings.encoder, settings.operator
+    encoder.grid = checked_grid(problem, encoder.grid)
+    space = build_space(problem, encoder.grid)
+    usable = math.prod(axis.size - axis.spare for axis in space.axes)
+    line, large = len(space.axes) == 1 and space.size < 1000, space.size > 5000
+    # One matrix is the whole answer to a linear problem on a fixed domain: there is little left to learn.
+    varies = any(space.varying(relation) for relation in space.relations)
+    size = usable if len(space.axes) == 1 else min(round(0.75 * usable), _LARGEST_DERIVED_BASIS)
+    _fill(encoder, size=size, batch_size=256 if line else 32 if large else 64)
+    _fill(
+        operator,
+        tokens=8 if line else 16,
+        width=32 if large or not varies else 48,
+        blocks=1 if not varies else 2 if large else 4,
+        pointwise_width=8 if large else 32 if line else 16,
+        batch_size=128 if line else 8 if large else 32,
+    )
+    _fill(settings.steps, encoder=100, operator=100 if not varies else 6000 if line else 1500)
+    newton = settings.finetune.method == "newton"
+    _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)
+    _check(settings, usable)
+    return settings
+
+
+def _fill(group: object, **values: Any) -> None:
+    for name, value in values.items():
+        if getattr(group, name) is None:
+            setattr(group, name, value)
+
+
+def _check(settings: Settings, usable: int) -> None:
+    entries = settings.to_dict()
+    for group, members in entries.items():
+        for name, value in members.items():
+            if isinstance(value, int) and not isinstance(value, bool):
+                keys.count(value, f"{group}.{name}")
+            elif isinstance(value, float):
+                keys.positives(value, {}, f"{group}.{name}")
+    size, operator = entries["encoder"]["size"], entries["operator"]
+    limits.check(size, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
+    if size > usable:
+        raise SnoError(
+            f"encoder.size: this grid holds at most {usable} basis functions. Lower it, or raise encoder.grid."
+        )
+    if operator["width"] % operator["heads"]:
+        raise SnoError(
+            f"operator.width: {operator['width']} must be a multiple of operator.heads ({operator['heads']})."
+        )

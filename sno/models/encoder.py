@@ -1,0 +1,56 @@
+"""Stage one: the FunctionEncoder learns a basis from the sampler's stream."""
+
+from typing import Any
+
+import torch
+from lightning import LightningModule
+from torch import Tensor, nn
+
+from sno.models.basis import Basis
+from sno.models.metrics import RelativeL2, relative_l2
+from sno.problem.grids.build import build_space
+from sno.problem.statement import Problem
+from sno.sampling.sampler import Batch
+from sno.settings import Settings, derived
+
+
+class FunctionEncoder(LightningModule):
+    """Its steps accumulate second moments, and `finish` turns them into the Karhunen-Loeve basis."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__()
+        self.problem, self.settings = problem, settings
+        self.space = build_space(problem, settings.encoder.grid)
+        self.basis = Basis(self.space, derived(settings.encoder.size))
+        self.error = RelativeL2()
+        # Nothing here needs a gradient, but Lightning counts optimiser steps and DDP wants a parameter.
+        self.anchor = nn.Parameter(torch.zeros(()))
+
+    def encode(self, values: Tensor) -> Tensor:
+        """Values on the grid -> coefficients."""
+        return self.basis.project(values)
+
+    def decode(self, coefficients: Tensor) -> Tensor:
+        """Coefficients -> values on the grid."""
+        return self.basis.values(coefficients)
+
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        self.basis.accumulate(batch.u)
+        loss = relative_l2(
+            self.decode(self.encode(batch.u)), batch.u, self.space.weight_table.like(batch.u)
+        ).mean()
+        self.log("encoder/loss", loss, batch_size=len(batch.u))
+        return loss + 0 * self.anchor
+
+    def on_validation_start(self) -> None:
+        self.finish()
+
+    def validation_step(self, batch: Batch, index: int) -> None:
+        self.error.update(self.decode(self.encode(batch.u)), batch.u, self.space.weight_table.like(batch.u))
+        self.log("encoder/error", self.error, batch_size=len(batch.u))
+
+    def configure_optimizers(self) -> Any:
+        return torch.optim.SGD(self.parameters(), lr=0.0)
+
+    def finish(self) -> None:
+        self.basis.finish()

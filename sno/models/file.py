@@ -1,0 +1,116 @@
+"""The model file: one safetensors file, with the problem and the architecture in its metadata."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import safetensors
+import safetensors.torch
+import torch
+
+from sno import __version__
+from sno.errors import SnoError, suggestion
+from sno.models.defaults import complete
+from sno.models.encoder import FunctionEncoder
+from sno.models.operator import OperatorTransformer
+from sno.problem.statement import Problem
+from sno.settings import Settings
+
+FORMAT = 1
+FILE_NAME = "model.safetensors"
+SHIPPED = Path(__file__).parent.parent / "pretrained"
+
+
+@dataclass(frozen=True)
+class Stored:
+    operator: OperatorTransformer
+    name: str
+    command: str  # that trained it
+
+
+def save(operator: OperatorTransformer, path: str | Path, name: str = "", command: str = "") -> None:
+    description = {
+        "format": FORMAT,
+        "written_by": __version__,
+        "name": name,
+        "command": command,
+        "problem": operator.problem.to_dict(),
+        "settings": operator.settings.to_dict(),
+        "uses_network": operator.uses_network,
+    }
+    tensors = {key: value.detach().cpu().contiguous() for key, value in operator.state_dict().items()}
+    partial = Path(f"{path}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(safetensors.torch.save(tensors, {"sno": json.dumps(description)}))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def locate(source: str | Path) -> Path:
+    """A model file, a run folder's model, or a shipped model by name."""
+    path = Path(source).expanduser()
+    shipped = {file.stem: file for file in sorted(SHIPPED.glob("*.safetensors"))}
+    for candidate in (path, path / FILE_NAME, shipped.get(str(source))):
+        if candidate is not None and candidate.is_file():
+            return candidate
+    if path.is_dir():
+        raise SnoError(
+            f"{path} holds no {FILE_NAME}. If its training was stopped, run the same fit command again."
+        )
+    names = f" or a shipped model's name. {suggestion(str(source), shipped)}" if shipped else "."
+    raise SnoError(f"no model at '{source}'. Give a run folder, a model file{names}")
+
+
+def read(source: str | Path) -> Stored:
+    path = locate(source)
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            text = (file.metadata() or {}).get("sno")
+            if text is None:
+                raise SnoError("it was not written by sno. Give a file that `sno fit` wrote.")
+            description = json.loads(text)
+            if description["format"] > FORMAT:
+                raise SnoError(
+                    f"it has format {description['format']}, and this sno reads up to {FORMAT}. Upgrade sno."
+                )
+            tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118  (not a dict)
+        if not all(values.isfinite().all() for values in tensors.values()):
+            raise ValueError("weights that are not finite")
+        return Stored(_rebuild(description, tensors), str(description["name"]), str(description["command"]))
+    except SnoError as error:
+        raise SnoError(f"{path}: {error}") from None
+    except OSError as error:
+        raise SnoError(f"{path}: cannot be read ({error}). Check its permissions.") from None
+    except (
+        safetensors.SafetensorError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+    ) as error:
+        reason = str(error).splitlines()[0]
+        raise SnoError(
+            f"{path} is truncated, damaged or not a model file ({reason}). Copy or train it again."
+        ) from None
+
+
+def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTransformer:
+    problem = Problem.from_dict(description["problem"])
+    settings = complete(problem, Settings.from_dict(description["settings"]))
+    with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
+        encoder = FunctionEncoder(problem, settings)
+        # The linear path's shape follows from the basis, so that is loaded first.
+        prefix = "encoder."
+        encoder.load_state_dict(
+            {key[len(prefix) :]: value for key, value in tensors.items() if key.startswith(prefix)}
+        )
+        operator = OperatorTransformer(encoder, settings)
+    operator.load_state_dict(tensors)
+    operator.uses_network = bool(description["uses_network"])
+    return operator.requires_grad_(False).eval()

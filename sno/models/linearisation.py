@@ -1,0 +1,120 @@
+"""The problem's mean linearisation, and how far an instance departs from it."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from sno.models.distributed import mean_over_ranks
+from sno.problem.expressions import evaluate
+from sno.problem.grids.axis import Derivatives
+from sno.problem.grids.space import Space
+from sno.problem.instance import Instance
+from sno.problem.relation import NORMAL, Relation
+from sno.sampling.sampler import Batch
+
+_PROBES = 256  # per batch
+
+
+class Linearisation(nn.Module):
+    """Each relation with its slopes averaged over the sampler's draws, on the mean shape.
+
+    For Gaussian u this is the relation's best linear approximation (Stein's lemma).
+    """
+
+    def __init__(self, space: Space) -> None:
+        super().__init__()
+        self.space = space
+        self.varying = [index for index, relation in enumerate(space.relations) if space.varying(relation)]
+        for index, relation in enumerate(space.relations):
+            if relation.varying:
+                shape = (len(relation.varying), 1, *space.shape_of(relation.face))
+                self.register_buffer(f"slopes{index}", torch.zeros(shape, dtype=torch.float64))
+
+    @torch.no_grad()
+    def fit(self, batches: Sequence[Batch]) -> None:
+        for index, relation in enumerate(self.space.relations):
+            if relation.varying:
+                means = torch.stack([self._mean_slopes(relation, batch) for batch in batches]).mean(0)
+                self.get_buffer(f"slopes{index}").copy_(mean_over_ranks(means))
+
+    def _mean_slopes(self, relation: Relation, batch: Batch) -> Tensor:
+        """Values from scattered nodes stand in at every node, which keeps the mean smooth in space."""
+        space, u, instance = self.space, batch.u.double(), batch.instance.to(torch.float64)
+        shape = (len(u), *space.shape_of(relation.face))
+        drawn = space.lookup(
+            relation.face, space.derivatives(u, instance.shape), instance.given, instance.shape, u
+        )
+        fixed = space.lookup(relation.face, None, {}, space.mean_shape(u), u)
+        spots = (
+            (torch.arange(_PROBES, device=u.device) * 0.6180339887 % 1) * u.new_empty(shape).numel()
+        ).long()
+
+        def probe(name: str) -> Tensor:
+            if name in relation.coordinates or name.startswith(NORMAL):
+                return fixed(name)
+            return drawn(name).expand(shape).flatten()[spots].reshape(-1, *(1,) * len(space.axes))
+
+        slopes = (
+            evaluate(relation.slopes[name], probe) + u.new_zeros(1, *shape[1:]) for name in relation.varying
+        )
+        return torch.stack([slope.mean(0, keepdim=True) for slope in slopes])
+
+    def mean(self, index: int, u: Derivatives, like: Tensor, terms: Sequence[str] | None = None) -> Tensor:
+        """The mean linearisation of relation `index`, or some of its terms, on derivatives on the mean shape."""
+        space, relation = self.space, self.space.relations[index]
+        lookup = space.lookup(relation.face, u, {}, space.mean_shape(like), like)
+        slopes = {}
+        for name in relation.terms if terms is None else terms:
+            if name in relation.varying:
+                slopes[name] = self.get_buffer(f"slopes{index}")[relation.varying.index(name)].to(like)
+            else:
+                slopes[name] = evaluate(relation.slopes[name], lookup)
+        return _combine(slopes, lookup)
+
+    def departures(self, u: Tensor, instance: Instance) -> dict[int, Tensor]:
+        """Per varying relation: what it gives on u, less what its mean linearisation gives."""
+        space, (actual, mean) = self.space, self._derivatives(u, instance)
+        result = {}
+        for index in self.varying:
+            relation = space.relations[index]
+            terms = space.varying(relation)
+            lookup = space.lookup(relation.face, actual, instance.given, instance.shape, u)
+            rest = (
+                relation.without(tuple(name for name in relation.terms if name not in terms))
+                - relation.offset
+            )
+            weighted = space.weighting(relation, instance.shape) * evaluate(rest, lookup)
+            result[index] = weighted - self.mean(index, mean, u, terms)
+        return result
+
+    def tangent(self, u: Tensor, instance: Instance) -> Callable[[Tensor], dict[int, Tensor]]:
+        """The derivative of `departures` at u, as a function of the direction."""
+        space, at = self.space, self.space.derivatives(u, instance.shape)
+        slopes = {}
+        for index in self.varying:
+            relation = space.relations[index]
+            lookup = space.lookup(relation.face, at, instance.given, instance.shape, u)
+            weighting = space.weighting(relation, instance.shape)
+            slopes[index] = {
+                name: weighting * evaluate(relation.slopes[name], lookup) for name in space.varying(relation)
+            }
+
+        def apply(direction: Tensor) -> dict[int, Tensor]:
+            actual, mean = self._derivatives(direction, instance)
+            return {
+                index: _combine(own, space.lookup(space.relations[index].face, actual, {}, instance.shape, u))
+                - self.mean(index, mean, u, list(own))
+                for index, own in slopes.items()
+            }
+
+        return apply
+
+    def _derivatives(self, u: Tensor, instance: Instance) -> tuple[Derivatives, Derivatives]:
+        actual = self.space.derivatives(u, instance.shape)
+        return actual, self.space.derivatives(u, self.space.mean_shape(u)) if self.space.deforms else actual
+
+
+def _combine(slopes: dict[str, Tensor | float], lookup: Callable[[str], Tensor]) -> Tensor:
+    first, *others = (slope * lookup(name) for name, slope in slopes.items())
+    return sum(others, first)

@@ -1,0 +1,104 @@
+"""Stage two: the OperatorTransformer maps source, conditions and geometry to u's coefficients."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from lightning import LightningModule
+from torch import Tensor
+
+from sno.errors import SnoError
+from sno.models.basis import Basis
+from sno.models.distributed import mean_over_ranks
+from sno.models.encoder import FunctionEncoder
+from sno.models.linear import LinearPath
+from sno.models.metrics import RelativeL2, relative_l2
+from sno.models.network import Correction
+from sno.models.optimizers import scheduled
+from sno.problem.instance import Instance
+from sno.sampling.sampler import Batch
+from sno.settings import Settings, derived
+
+_GRADIENT_NORM = 1.0
+_LEAST_GAIN = 0.02  # below it the network is not worth its time
+
+
+class OperatorTransformer(LightningModule):
+    """prediction = linear path + a network whose output starts at zero."""
+
+    is_calibrated: Tensor
+
+    def __init__(self, encoder: FunctionEncoder, settings: Settings) -> None:
+        super().__init__()
+        self.encoder = encoder.requires_grad_(False)
+        self.problem, self.space, self.settings = encoder.problem, encoder.space, settings
+        self.linear = LinearPath(encoder.basis)
+        self.network = Correction(self.linear, settings.operator)
+        self.uses_network = True
+        self.zero_shot_error, self.linear_error = RelativeL2(), RelativeL2()
+        self.register_buffer("is_calibrated", torch.tensor(False))
+
+    @property
+    def basis(self) -> Basis:
+        return self.encoder.basis
+
+    @property
+    def calibrated(self) -> bool:
+        return bool(self.is_calibrated)
+
+    def calibrate(self, batches: Iterable[Batch]) -> None:
+        """Fits the linear path and the network's units, from every rank's batches."""
+        drawn = list(batches)
+        if not all(values.isfinite().all() for batch in drawn for values in batch.instance.data):
+            raise SnoError(
+                "problem.equation is not finite on the prior's draws, which take both signs. Lower "
+                "problem.prior.amplitudes, or write the equation for the deviation from a base value, "
+                "as in sqrt(1 + u)."
+            )
+        self.linear.linearisation.fit(drawn)
+        self.linear.fit()
+        self.network.fit(self.linear, drawn)
+        self.is_calibrated.fill_(True)
+
+    def forward(self, instance: Instance) -> Tensor:
+        """The zero-shot coefficients: one pass, in which the equation is not evaluated on any estimate."""
+        coefficients = self.linear(instance)
+        return self.network(self.linear, instance, coefficients) if self.uses_network else coefficients
+
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        errors = relative_l2(self(batch.instance), self.basis.project(batch.u))
+        self.log("operator/loss", errors.mean(), batch_size=len(batch.u))
+        return errors.mean()
+
+    def validation_step(self, batch: Batch, index: int) -> None:
+        weights = self.space.weight_table.like(batch.u)
+        self.zero_shot_error.update(self.basis.values(self(batch.instance)), batch.u, weights)
+        self.linear_error.update(self.basis.values(self.linear(batch.instance)), batch.u, weights)
+        self.log("operator/zero_shot", self.zero_shot_error, batch_size=len(batch.u))
+        self.log("operator/linear", self.linear_error, batch_size=len(batch.u))
+
+    def configure_optimizers(self) -> Any:
+        settings = self.settings.operator
+        steps = derived(self.settings.steps.operator)
+        return scheduled(settings.optimizer, self.parameters(), settings.learning_rate, steps)
+
+    def configure_gradient_clipping(
+        self, optimizer: Any, gradient_clip_val: Any = None, gradient_clip_algorithm: Any = None
+    ) -> None:
+        self.clip_gradients(optimizer, gradient_clip_val or _GRADIENT_NORM, gradient_clip_algorithm or "norm")
+
+    @torch.no_grad()
+    def finish(self, batches: Iterable[Batch]) -> None:
+        """Switches the network off unless it improves on the linear path."""
+        self.uses_network = True
+        errors = [
+            torch.stack(
+                [
+                    relative_l2(self.basis.values(path(batch.instance)), batch.u, self.space.weights).mean()
+                    for path in (self, self.linear)
+                ]
+            )
+            for batch in batches
+        ]
+        whole, linear = mean_over_ranks(torch.stack(errors).mean(0))
+        self.uses_network = bool(whole < (1 - _LEAST_GAIN) * linear)

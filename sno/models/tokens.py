@@ -1,0 +1,107 @@
+"""Functions on the grid as tokens, and back."""
+
+import math
+
+import numpy as np
+from torch import Tensor
+from torch.nn import functional
+
+from sno.models.basis import Basis
+from sno.problem.grids.axis import Axis
+from sno.problem.grids.tensors import Table, transform
+
+_OVERLAP = 0.25  # of the stride, on each side
+
+
+class Patches:
+    """Overlapping windows of the grid. `join` blends them with weights that sum to one."""
+
+    def __init__(self, basis: Basis, tokens: int) -> None:
+        axes = basis.space.axes
+        self.counts = _counts(axes, tokens)
+        self.count = math.prod(self.counts)
+        self._picks, self._blends, self._sizes = [], [], []
+        for axis, count in zip(axes, self.counts, strict=True):
+            pick, blend = _windows(len(axis.nodes), count, axis.period is not None)
+            self._picks.append(Table(pick) if count > 1 else None)
+            self._blends.append(Table(blend) if count > 1 else None)
+            self._sizes.append(len(pick) // count)
+        self.size = math.prod(self._sizes)
+        # Along a periodic axis only the offset between two patches matters, not their places.
+        places = np.indices(self.counts).reshape(len(axes), -1)
+        wraps = np.array([axis.period is not None for axis in axes])[:, None]
+        offsets = places[:, :, None] - places[:, None]
+        offsets = np.where(wraps[..., None], offsets % np.array(self.counts)[:, None, None], offsets)
+        self.places, self.offsets = _labels(np.where(wraps, 0, places)), _labels(offsets)
+
+    def split(self, values: Tensor) -> Tensor:
+        """(batch, *shape) -> (batch, tokens, size). An axis of length 1 stays so within a token."""
+        varies = [length > 1 for length in values.shape[1:]]
+        windows = transform(
+            values, [pick if wanted else None for pick, wanted in zip(self._picks, varies, strict=True)]
+        )
+        pairs = [
+            (c, s) if wanted else (1, 1)
+            for c, s, wanted in zip(self.counts, self._sizes, varies, strict=True)
+        ]
+        axes = range(1, 2 * len(pairs) + 1)
+        windows = windows.reshape(len(values), *sum(pairs, ())).permute(0, *axes[::2], *axes[1::2])
+        return windows.expand(-1, *self.counts, *(-1,) * len(pairs)).reshape(len(values), self.count, -1)
+
+    def join(self, tokens: Tensor) -> Tensor:
+        count = len(self.counts)
+        interleaved = (axis + half for axis in range(1, count + 1) for half in (0, count))
+        windows = tokens.reshape(-1, *self.counts, *self._sizes).permute(0, *interleaved)
+        lengths = (count * size for count, size in zip(self.counts, self._sizes, strict=True))
+        return transform(windows.reshape(len(tokens), *lengths), self._blends)
+
+
+class Chunks:
+    """Consecutive coefficients, for domains whose nodes form no grid."""
+
+    def __init__(self, basis: Basis, tokens: int) -> None:
+        self.basis, self.count, self.size = basis, tokens, math.ceil(basis.size / tokens)
+        self.places = Table(np.arange(tokens))
+        self.offsets = Table(np.arange(tokens**2).reshape(tokens, tokens))
+
+    def split(self, values: Tensor) -> Tensor:
+        if values[0].numel() == 1:
+            return values.reshape(-1, 1, 1).expand(-1, self.count, 1)
+        padding = self.count * self.size - self.basis.size
+        return functional.pad(self.basis.project(values), (0, padding)).reshape(-1, self.count, self.size)
+
+    def join(self, tokens: Tensor) -> Tensor:
+        return self.basis.values(tokens.flatten(1)[:, : self.basis.size])
+
+
+def build_tokens(basis: Basis, tokens: int) -> Patches | Chunks:
+    return (Patches if all(axis.ordered for axis in basis.space.axes) else Chunks)(basis, tokens)
+
+
+def _counts(axes: tuple[Axis, ...], tokens: int) -> list[int]:
+    """Halves the longest side of a patch until there are enough."""
+    counts = [1] * len(axes)
+    while 2 * math.prod(counts) <= tokens:
+        sides = [
+            len(axis.nodes) / count * (3 if axis.period else 1)
+            for axis, count in zip(axes, counts, strict=True)
+        ]
+        longest = int(np.argmax(sides))
+        if len(axes[longest].nodes) < 4 * counts[longest]:
+            break
+        counts[longest] *= 2
+    return counts
+
+
+def _windows(nodes: int, count: int, periodic: bool) -> tuple[np.ndarray, np.ndarray]:
+    size = nodes if count == 1 else min(nodes, math.ceil(nodes / count * (1 + 2 * _OVERLAP)) + 1)
+    starts = np.arange(count) * nodes / count if periodic else np.linspace(0, nodes - size, count)
+    pick = np.eye(nodes)[(starts.round().astype(int)[:, None] + np.arange(size)).ravel() % nodes]
+    blend = pick.T * np.tile(np.hanning(size + 2)[1:-1], count)
+    return pick, blend / blend.sum(1, keepdims=True)
+
+
+def _labels(vectors: np.ndarray) -> Table:
+    """(axes, ...) -> (...): one number per distinct vector."""
+    inverse = np.unique(vectors.reshape(len(vectors), -1), axis=1, return_inverse=True)[1]
+    return Table(inverse.reshape(vectors.shape[1:]))

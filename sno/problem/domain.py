@@ -1,0 +1,132 @@
+"""The region on which a problem is stated, and the faces of its boundary."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sno import limits
+from sno.errors import SnoError, suggestion
+from sno.problem import keys
+from sno.problem.expressions import number
+
+TIME = "t"
+STAR_RADIUS = 0.55  # of the mean training shape
+
+
+@dataclass(frozen=True)
+class Face:
+    """One end of an interval, or (with `coordinate` None) the rim of a ball or a star."""
+
+    coordinate: str | None
+    upper: bool = True
+
+
+RIM = Face(None)
+START = Face(TIME, upper=False)
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A product of intervals and at most one ball or star. `bounds` is in the config's order."""
+
+    bounds: dict[str, tuple[float, float]]
+    periodic: tuple[str, ...] = ()
+    ball: tuple[str, ...] = ()
+    star: tuple[str, ...] = ()
+
+    @classmethod
+    def from_dict(cls, block: object, constants: Mapping[str, float]) -> "Domain":
+        entries = keys.mapping(block, "problem.domain", "{t: [0, 1], x: [-1, 1]}")
+        bounds: dict[str, tuple[float, float]] = {}
+        groups: dict[str, tuple[str, ...]] = {}
+        for name, value in entries.items():
+            key = f"problem.domain.{name}"
+            if name not in ("periodic", "ball", "star"):
+                bounds[_coordinate(name, key, bounds)] = keys.interval(value, constants, key)
+                continue
+            if not isinstance(value, list | tuple) or not all(isinstance(member, str) for member in value):
+                raise SnoError(f"{key}: expected a list of coordinates such as [x, y], got {value!r}.")
+            groups[name] = tuple(value)
+            for member in value if name != "periodic" else ():
+                bounds[_coordinate(member, key, bounds)] = (-1.0, 1.0)
+        domain = cls(bounds, **groups)
+        domain._check()
+        return domain
+
+    def _check(self) -> None:
+        limits.check(
+            len(self.bounds), limits.COORDINATES, "problem.domain: the number of coordinates", "Use fewer."
+        )
+        if not self.bounds:
+            raise SnoError("problem.domain has no coordinate. Add one, as in x: [-1, 1].")
+        if self.ball and self.star:
+            raise SnoError("problem.domain has both a ball and a star. Keep one.")
+        if len(self.star) not in (0, 2):
+            raise SnoError(
+                "problem.domain.star: a star is a plane region. Name two coordinates, as in [x, y]."
+            )
+        if len(self.ball) == 1:
+            raise SnoError(f"problem.domain.ball has one coordinate. Write {self.ball[0]}: [-1, 1] instead.")
+        if TIME in self.curved:
+            raise SnoError("problem.domain: t is time. Give it an interval of its own, as in t: [0, 1].")
+        for name in self.periodic:
+            if name not in self.bounds or name in self.curved:
+                raise SnoError(
+                    f"problem.domain.periodic: '{name}' has no interval. Add {name}: [0, 1] beside it."
+                )
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        return tuple(self.bounds)
+
+    @property
+    def curved(self) -> tuple[str, ...]:
+        return self.ball or self.star
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        """The coordinates that have two ends."""
+        return tuple(name for name in self.bounds if name not in self.curved + self.periodic)
+
+    def half_length(self, name: str) -> float:
+        low, high = self.bounds[name]
+        return STAR_RADIUS if name in self.star else (high - low) / 2
+
+    def describe(self, face: Face) -> str:
+        if face.coordinate is None:
+            return "boundary"
+        return f"{face.coordinate} = {self.bounds[face.coordinate][face.upper]:g}"
+
+    def faces(self, place: object, constants: Mapping[str, float], key: str) -> tuple[Face, ...]:
+        """The faces that a condition's `at` names: `boundary`, `x = 1`, or a list of such."""
+        if isinstance(place, list | tuple) and place:
+            return tuple(face for part in place for face in self.faces(part, constants, key))
+        if place == "boundary":
+            ends = [Face(name, upper) for name in self.intervals if name != TIME for upper in (False, True)]
+            if not ends and not self.curved:
+                raise SnoError(f"{key}: this domain has no boundary in space. Remove the condition.")
+            return (*ends, RIM) if self.curved else tuple(ends)
+        name, equals, position = (part.strip() for part in str(place).replace("==", "=").partition("="))
+        if not equals:
+            raise SnoError(f"{key}: cannot read {place!r}. Write 'boundary' or an end, such as 'x = 1'.")
+        if name not in self.bounds:
+            raise SnoError(f"{key}: '{name}' is not a coordinate. {suggestion(name, self.bounds)}")
+        if name not in self.intervals:
+            remedy = "Remove the condition." if name in self.periodic else "Write 'at: boundary'."
+            raise SnoError(f"{key}: the domain has no end in {name}. {remedy}")
+        low, high = self.bounds[name]
+        value = number(position, constants, key)
+        for upper, end in enumerate((low, high)):
+            if math.isclose(value, end, rel_tol=0, abs_tol=1e-5 * (high - low)):
+                return (Face(name, bool(upper)),)
+        raise SnoError(
+            f"{key}: {name} = {value:g} is not an end. Write {name} = {low:g} or {name} = {high:g}."
+        )
+
+
+def _coordinate(name: object, key: str, taken: Mapping[str, object]) -> str:
+    checked = keys.new_name(name, key, [*taken, "n"])
+    if not re.fullmatch(r"[^\W\d_][^\W_]*", checked):
+        raise SnoError(f"{key}: a coordinate's name cannot contain _, which marks derivatives. Rename it.")
+    return checked

@@ -1,0 +1,234 @@
+"""A star-shaped region, mapped to the unit disk: x = centre + rho r(alpha) (cos alpha, sin alpha)."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sno.problem.domain import RIM, STAR_RADIUS, Face
+from sno.problem.expressions import evaluate
+from sno.problem.grids.axis import Axis, Derivatives
+from sno.problem.grids.interval import Interval, lobatto
+from sno.problem.grids.shapes import draw_radii
+from sno.problem.grids.space import Shape, Space
+from sno.problem.grids.tensors import Table, along, spread
+from sno.problem.outline import Outline
+from sno.problem.relation import Orders, Relation, total_order
+from sno.problem.statement import Problem
+
+# What the training shapes cover.
+_ELONGATION = 12.0
+_SIZES = (0.25, 1.0)
+_OFFSET = 0.35
+# A curved boundary bulges past the polygon that samples it.
+_TOLERANCE = 1e-3
+# A corner reaches a little past the smooth curve through the nodes.
+_REACH = 1.02
+
+
+class Radial(Interval):
+    """rho in (0, 1] with the weight rho, which leaves no node on the singular centre."""
+
+    def quadrature(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        nodes, weights = lobatto(count + 1)
+        return nodes[1:], (weights * (nodes + 1))[1:]
+
+
+class StarSpace(Space):
+    """The star's two coordinates are the axes rho and alpha. A shape is its `radii` and its centre."""
+
+    deforms = True
+
+    def __init__(self, problem: Problem, axes: Sequence[Axis], relations: Sequence[Relation]) -> None:
+        super().__init__(problem, axes, relations)
+        self.plane = problem.domain.star
+        self.radial = self.axis_of(RIM)
+        self.angular = self.radial + 1
+        self._angles = Table(axes[self.angular].nodes.T)
+        self._rho = Table(axes[self.radial].nodes.T)
+        self._turn = axes[self.angular].differentiation((1,))[0]
+        self._placed = any(name in relation.names for relation in relations for name in self.plane)
+        self._sized = self._placed or not all(self._rescales(relation) for relation in relations)
+
+    def _rescales(self, relation: Relation) -> bool:
+        """Whether doubling the region only multiplies the relation by a power of two."""
+
+        def value(stretch: float) -> float:
+            def probe(name: str) -> Tensor:
+                orders = relation.derivatives.get(name, (name, self.zero))[1]
+                power = total_order(orders, relation.coordinates, self.plane)
+                return torch.tensor(stretch**power / (1.7 + relation.names.index(name)), dtype=torch.float64)
+
+            return float(evaluate(relation.expression, probe))
+
+        return math.isclose(value(2.0), 2 ** relation.order(self.plane) * value(1.0), rel_tol=1e-9)
+
+    def _on_angles(self, values: Tensor) -> Tensor:
+        return spread(values, self.angular, len(self.axes))
+
+    def _polar(self, like: Tensor) -> tuple[Tensor, Tensor]:
+        return spread(self._rho.like(like), self.radial, len(self.axes)), self._on_angles(
+            self._angles.like(like)
+        )
+
+    def _turned(self, values: Tensor) -> Tensor:
+        return along(values, self._turn.like(values), self.angular)
+
+    def _shape(self, radii: Tensor, centre: Tensor) -> Shape:
+        centres = {name: self._on_angles(centre[:, [index]]) for index, name in enumerate(self.plane)}
+        return {"star radii": self._on_angles(radii), **centres}
+
+    def _rim(self, shape: Shape) -> tuple[Tensor, Tensor]:
+        radii = shape["star radii"]
+        angles = self._polar(radii)[1]
+        return radii * angles.cos(), radii * angles.sin()
+
+    # Coordinates
+
+    def coordinates(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
+        rho = self._polar(like)[0]
+        mapped = {
+            name: shape[name] + rho * rim for name, rim in zip(self.plane, self._rim(shape), strict=True)
+        }
+        return super().coordinates(shape, like) | mapped
+
+    def blocks(self, shape: Shape, like: Tensor) -> list[tuple[slice, Tensor]]:
+        blocks, coordinates = super().blocks(shape, like), self.coordinates(shape, like)
+        points = torch.stack([coordinates[name].flatten(1) for name in self.plane], -1)
+        blocks[self.radial : self.angular + 1] = [(slice(self.radial, self.angular + 1), points)]
+        return blocks
+
+    def lines(self, face: Face | None) -> None:
+        return None
+
+    def normals(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
+        x, y = (self._turned(rim) for rim in self._rim(shape))
+        return {self.plane[0]: y / x.hypot(y), self.plane[1]: -x / x.hypot(y)}
+
+    def features_at(
+        self, points: Tensor, shape: Shape, outline: Outline | None, dtype: torch.dtype
+    ) -> tuple[list[Tensor], Tensor]:
+        assert outline is not None
+        radii, circle = shape["star radii"].flatten(1), self.axes[self.angular]
+        x, y = (
+            points[..., self.radial + index] - shape[name].flatten(1) for index, name in enumerate(self.plane)
+        )
+        known = (x + y).isfinite()
+        aside = known & ((x != 0) | (y != 0))
+        x, y = torch.where(aside, x, 1e-15 * radii[:, :1]), torch.where(aside, y, 0)  # keeps gradients finite
+        distance, alpha = x.hypot(y), torch.atan2(y, x)
+        inside = known & (distance <= (1 + _TOLERANCE) * outline.radii(alpha.detach() % (2 * math.pi)))
+        # The solution was computed on the radii's Fourier series, so that is the map to invert.
+        harmonics = circle.features(alpha[..., None].to(dtype))
+        series = (radii @ circle.analysis.like(radii).T).to(dtype)
+        rho = (distance.to(dtype) / (series[:, None] @ harmonics.mT)[:, 0]).clamp(0, _REACH)
+        tables = {self.radial: self.axes[self.radial].features(rho[..., None]), self.angular: harmonics}
+        for index in set(range(len(self.axes))) - set(tables):
+            tables[index], within = self._axis_features(index, points, dtype)
+            inside = inside & within
+        return [tables[index] for index in range(len(self.axes))], inside
+
+    # Geometry
+
+    def draw_shape(self, count: int, generator: torch.Generator, like: Tensor) -> Shape:
+        centre = torch.randn(count, 2, generator=generator, dtype=like.dtype, device=like.device)
+        return self._shape(
+            draw_radii(self._angles.like(like), count, generator), centre * 0.15 * self._placed
+        )
+
+    def shape_from(self, outline: Outline | None) -> Shape:
+        assert outline is not None
+        return self._shape(outline.radii(self._angles.like(outline.centre)[0]), outline.centre)
+
+    def mean_shape(self, like: Tensor) -> Shape:
+        return self._shape(torch.full_like(self._angles.like(like), STAR_RADIUS), like.new_zeros(1, 2))
+
+    def shape_context(self, shape: Shape) -> list[Tensor]:
+        logarithm = (shape["star radii"] / STAR_RADIUS).log()
+        angles, steepness = self._polar(logarithm)[1], self._turned(logarithm)
+        if not self._sized:
+            logarithm = logarithm - logarithm.mean(self.angular + 1, keepdim=True)
+        return [logarithm, steepness, self._turned(steepness), angles.cos(), angles.sin()]
+
+    def shape_warnings(self, shape: Shape) -> list[tuple[Tensor, str]]:
+        radii = shape["star radii"].flatten(1)
+        size = radii.log().mean(1).exp()
+        offset = torch.cat([shape[name].flatten(1) for name in self.plane], 1).norm(dim=1)
+        return [
+            (
+                radii.amax(1) > _ELONGATION * radii.amin(1),
+                f"geometry: its longest radius is over {_ELONGATION:g} times its shortest, beyond the training "
+                "shapes. Use a mesh-based solver for it.",
+            ),
+            (
+                self._sized & ((size < _SIZES[0]) | (size > _SIZES[1])),
+                f"geometry: this equation depends on the region's size, and was trained on mean radii from "
+                f"{_SIZES[0]:g} to {_SIZES[1]:g}. Rescale the coordinates and the equation.",
+            ),
+            (
+                self._placed & (offset > _OFFSET),
+                f"geometry: this equation depends on position, and was trained on regions centred within "
+                f"{_OFFSET:g} of the origin. Shift the coordinates and the equation.",
+            ),
+        ]
+
+    def weighting(self, relation: Relation, shape: Shape) -> Tensor | float:
+        order = relation.order(self.plane)
+        return (shape["star radii"] / STAR_RADIUS) ** order if order else 1.0
+
+    def varying(self, relation: Relation) -> tuple[str, ...]:
+        moves = relation.order(self.plane) or set(relation.names) - {*relation.terms, *self.problem.ranges}
+        return tuple(relation.terms) if moves else relation.varying
+
+    # Derivatives
+
+    def derivatives(self, values: Tensor, shape: Shape) -> Derivatives:
+        """The chain rule, with the map differentiated on the grid as u is: linear functions come out exact."""
+        rho = self._polar(values)[0]
+        x, y = self._rim(shape)
+        x_alpha, y_alpha = self._turned(x), self._turned(y)
+        jacobian = x * y_alpha - y * x_alpha
+        metric = {
+            self.radial: (y_alpha / jacobian, -y / jacobian),
+            self.angular: (-x_alpha / jacobian, x / jacobian),
+        }
+        outward = self.axes[self.radial].differentiation((1,))[0].like(values)
+
+        @functools.cache
+        def gradient(orders: Orders) -> tuple[Tensor, Tensor]:
+            return along(derivative(orders), outward, self.radial), self._turned(derivative(orders)) / rho
+
+        @functools.cache
+        def derivative(orders: Orders) -> Tensor:
+            for column, (radial, angular) in metric.items():
+                if orders[column]:
+                    by_rho, by_alpha = gradient((*orders[:column], orders[column] - 1, *orders[column + 1 :]))
+                    return torch.addcmul(radial * by_rho, angular, by_alpha)
+            return self.along_axes(values, orders)
+
+        return derivative
+
+    def product_derivatives(self, factors: Sequence[Tensor]) -> Derivatives:
+        return self.derivatives(super().product_derivatives(factors)(self.zero), self.mean_shape(factors[0]))
+
+    def channels(self, relation: Relation, values: Tensor, shape: Shape) -> list[Tensor]:
+        """Derivatives in the disk's polar frame: the geometry reaches the network through its gates alone."""
+        rho = self._polar(values)[0]
+        wanted = set()
+        for orders in (relation.terms[name] for name in self.varying(relation)):
+            total = orders[self.radial] + orders[self.angular]
+            for radial, angular in np.ndindex(total + 1, total + 1):
+                if min(total, 1) <= radial + angular <= total:
+                    wanted.add(
+                        (
+                            total - radial,
+                            (*orders[: self.radial], radial, angular, *orders[self.angular + 1 :]),
+                        )
+                    )
+        return [
+            self.restrict(self.along_axes(values, orders) / rho**power, relation.face)
+            for power, orders in sorted(wanted)
+        ]

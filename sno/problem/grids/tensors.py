@@ -1,0 +1,67 @@
+"""Small tensor tools for product grids."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class Table:
+    """A constant, kept in float64 on the CPU and copied once to each device and precision that uses it."""
+
+    def __init__(self, values: np.ndarray | Tensor) -> None:
+        self.array = np.ascontiguousarray(values)
+        self._copies: dict[tuple[torch.device, torch.dtype, type], Tensor] = {}
+
+    def like(self, other: Tensor) -> Tensor:
+        key = (other.device, other.dtype, type(other))
+        if key not in self._copies:
+            with torch.inference_mode(False):
+                dtype = other.dtype if self.array.dtype.kind == "f" else None
+                self._copies[key] = torch.tensor(self.array, dtype=dtype, device=other.device)
+        return self._copies[key]
+
+
+def along(values: Tensor, matrix: Tensor, axis: int) -> Tensor:
+    """Applies `matrix` (m, n) along grid axis `axis` of `values` (batch, ..., n, ...)."""
+    before, after = values.shape[: axis + 1], values.shape[axis + 2 :]
+    if math.prod(after) == 1:
+        result = values.reshape(-1, matrix.shape[1]) @ matrix.T
+    else:
+        stack = values.reshape(-1, matrix.shape[1], math.prod(after))
+        result = torch.bmm(matrix.expand(len(stack), -1, -1), stack)
+    return result.reshape(*before, matrix.shape[0], *after)
+
+
+def transform(values: Tensor, tables: Sequence[Table | None]) -> Tensor:
+    """Applies one matrix per axis, the most shrinking first."""
+    present = [(axis, table.like(values)) for axis, table in enumerate(tables) if table is not None]
+    for axis, matrix in sorted(present, key=lambda item: item[1].shape[0] / item[1].shape[1]):
+        values = along(values, matrix, axis)
+    return values
+
+
+def spread(values: Tensor, axis: int, axes: int) -> Tensor:
+    """(batch, n) -> (batch, 1, ..., n, ..., 1), to broadcast over a grid with `axes` axes."""
+    return values.reshape(len(values), *(-1 if index == axis else 1 for index in range(axes)))
+
+
+def full_precision(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Keeps autocast out of the physics: bfloat16 ruins derivatives."""
+
+    @functools.wraps(function)
+    def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        active = [device for device in ("cpu", "cuda") if torch.is_autocast_enabled(device)]
+        if not active:
+            return function(*arguments, **options)
+        with torch.autocast(active[0], enabled=False):
+            return guarded(*arguments, **options)
+
+    return guarded

@@ -1,0 +1,33 @@
+"""Inputs that name a file. The readers in `sno.formats` know nothing of problems; this tells them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sno.formats.read import is_file_spec, read_field, read_outline
+from sno.problem.domain import TIME
+from sno.problem.statement import Problem
+from sno.solving.samples import Samples
+
+
+def is_file(value: Any) -> bool:
+    return isinstance(value, Path) or (isinstance(value, str) and is_file_spec(value))
+
+
+def read_input(spec: str | Path, name: str, problem: Problem, until: float | None) -> Samples | np.ndarray:
+    bounds = {} if name in problem.ranges else dict(problem.domain.bounds)
+    faces = [condition.face for condition in problem.conditions if condition.input == name and condition.face]
+    pinned = {}
+    if len(faces) == 1 and faces[0].coordinate is not None:
+        pinned[faces[0].coordinate] = bounds[faces[0].coordinate][faces[0].upper]
+    if until is not None and TIME in bounds:
+        bounds[TIME] = (bounds[TIME][0], max(until, bounds[TIME][1]))
+    gridded = not bounds or (not problem.domain.curved and len(faces) < 2)
+    points, values = read_field(spec, name, bounds, pinned, bare=gridded)
+    return values if points is None else Samples(points, values, origin=str(spec))
+
+
+def read_vertices(spec: str | Path, problem: Problem) -> np.ndarray:
+    first, second = problem.domain.star
+    return read_outline(spec, (first, second))

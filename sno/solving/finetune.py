@@ -1,0 +1,150 @@
+"""Finetuning: Newton-Krylov steps on the coefficients alone.
+
+The residual is measured through the linear path M, in the units of u. With N the problem and A its
+mean linearisation, the coefficients c solve
+
+    defect(c) = c - M inputs + M (N(c) - A c) = 0.
+
+Unlike the strong-form loss, this does not trade the accuracy of smooth components against a residual
+that a truncated basis cannot remove.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from sno.models.linear import LinearPath
+from sno.models.operator import OperatorTransformer
+from sno.problem.grids.tensors import full_precision
+from sno.problem.instance import Instance
+from sno.sampling.sampler import Batch
+from sno.settings import FinetuneSettings, derived
+from sno.solving.krylov import gmres
+
+_KRYLOV_STEPS = 100
+_FORCING = 1e-2  # how far a Newton step of a nonlinear problem solves its linear system
+_HALVINGS = 12
+
+
+@dataclass
+class Finetuned:
+    coefficients: Tensor  # (batch, size), float64
+    defect: Tensor  # (batch,): the size of what is left, relative to u
+
+
+class Equations:
+    """The defect of a batch of instances, in float64."""
+
+    def __init__(self, linear: LinearPath, instance: Instance, start: Tensor | None = None) -> None:
+        self.linear, self.instance = linear, instance
+        self.start = linear(instance) if start is None else start
+
+    def __getitem__(self, rows: Tensor) -> "Equations":
+        return (
+            self
+            if len(rows) == len(self.start)
+            else Equations(self.linear, self.instance[rows], self.start[rows])
+        )
+
+    def defect(self, coefficients: Tensor) -> Tensor:
+        departures = self.linear.linearisation.departures(
+            self.linear.basis.values(coefficients), self.instance
+        )
+        return self._add_responses(coefficients - self.start, departures)
+
+    def jacobian(self, coefficients: Tensor) -> Callable[[Tensor], Tensor]:
+        values = self.linear.basis.values
+        tangent = self.linear.linearisation.tangent(values(coefficients), self.instance)
+        return lambda direction: self._add_responses(direction, tangent(values(direction)))
+
+    def correction(self, coefficients: Tensor, defect: Tensor, tolerance: Tensor) -> Tensor:
+        return gmres(self.jacobian(coefficients), -defect, tolerance, min(_KRYLOV_STEPS, defect.shape[1]))
+
+    def _add_responses(self, total: Tensor, departures: dict[int, Tensor]) -> Tensor:
+        return sum((self.linear.respond(index, values) for index, values in departures.items()), total)
+
+
+@full_precision
+def finetune(linear: LinearPath, instance: Instance, guess: Tensor, settings: FinetuneSettings) -> Finetuned:
+    """Each instance converges alone. The result has the gradients of the exact root, not of the steps."""
+    equations = Equations(linear, instance.to(torch.float64))
+    if not linear.linearisation.varying:
+        return Finetuned(equations.start, equations.start.new_zeros(len(guess)))
+    with torch.no_grad():
+        result = _newton(equations, guess.double(), derived(settings.steps), derived(settings.tolerance))
+    if torch.is_grad_enabled() and any(values.requires_grad for values in instance.tensors()):
+        result.coefficients = _Root.apply(
+            equations.defect(result.coefficients), result.coefficients, equations
+        )
+    return result
+
+
+def _newton(equations: Equations, guess: Tensor, steps: int, tolerance: float) -> Finetuned:
+    coefficients, defect = guess.clone(), equations.defect(guess)
+    linear = equations.linear.space.problem.linear
+    # Far outside its training range the network can be worse than knowing nothing.
+    lost = (~(defect.norm(dim=1) <= equations.start.norm(dim=1))).nonzero()[:, 0]
+    if len(lost):
+        coefficients[lost] = 0
+        defect[lost] = equations[lost].defect(coefficients[lost])
+    stalled = torch.zeros_like(defect[:, 0], dtype=torch.bool)
+    for _ in range(steps):
+        goal = tolerance * coefficients.norm(dim=1)
+        rows = ((defect.norm(dim=1) > goal) & ~stalled).nonzero()[:, 0]
+        if not len(rows):
+            break
+        enough = (0.5 * goal[rows]).maximum(
+            defect[rows].norm(dim=1) * (tolerance / 10 if linear else _FORCING)
+        )
+        step = equations[rows].correction(coefficients[rows], defect[rows], enough)
+        for _ in range(_HALVINGS):
+            trial = coefficients[rows] + step
+            trial_defect = equations[rows].defect(trial)
+            helps = trial_defect.norm(dim=1) < 0.999 * defect[rows].norm(dim=1)
+            coefficients[rows[helps]], defect[rows[helps]] = trial[helps], trial_defect[helps]
+            rows, step = rows[~helps], step[~helps] / 2
+            if not len(rows):
+                break
+        stalled[rows] = True
+    return Finetuned(coefficients, defect.norm(dim=1) / coefficients.norm(dim=1).clamp(min=1e-300))
+
+
+class _Root(torch.autograd.Function):
+    """The implicit function theorem: d c = -J^-1 d defect."""
+
+    @staticmethod
+    def forward(context: Any, defect: Tensor, root: Tensor, equations: Equations) -> Tensor:
+        context.root, context.equations = root, equations
+        return root.clone()
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        equations: Equations = context.equations
+        with torch.enable_grad():
+            root = context.root.detach().requires_grad_()
+            fixed = Equations(
+                equations.linear, equations.instance.map(Tensor.detach), equations.start.detach()
+            )
+            defect = fixed.defect(root)
+
+        def transposed(vector: Tensor) -> Tensor:
+            return torch.autograd.grad(defect, root, vector, retain_graph=True)[0]
+
+        adjoint = torch.zeros_like(gradient)
+        for _ in range(5):  # restarts
+            adjoint += gmres(
+                transposed, -gradient - transposed(adjoint), 1e-9 * gradient.norm(dim=1), _KRYLOV_STEPS
+            )
+        return adjoint, None, None
+
+
+@torch.no_grad()
+def validate(operator: OperatorTransformer, batch: Batch) -> dict[str, Tensor]:
+    """Zero-shot and finetuned values on the grid, to compare with `batch.u`."""
+    guess = operator(batch.instance).float()
+    finetuned = finetune(operator.linear, batch.instance, guess, operator.settings.finetune).coefficients
+    return {"zero_shot": operator.basis.values(guess), "finetuned": operator.basis.values(finetuned).float()}

@@ -1,0 +1,51 @@
+"""Runs a solver over chunks of instances and over time windows, so that working memory stays bounded."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import torch
+from torch import Tensor
+from tqdm.auto import tqdm
+
+from sno.models.operator import OperatorTransformer
+from sno.problem.instance import Instance
+from sno.solving.rollout import hand_over
+
+_CHUNK_VALUES = 200_000  # per field, so that a chunk's fields stay in the cache
+_FEWEST_ROWS = 32  # or the linear path's matrix is read too often
+
+
+def chunks(operator: OperatorTransformer, count: int) -> list[slice]:
+    rows = max(_FEWEST_ROWS, _CHUNK_VALUES // operator.space.size)
+    rows = -(-count // -(-count // rows))  # evenly
+    return [slice(start, start + rows) for start in range(0, count, rows)]
+
+
+def march(
+    operator: OperatorTransformer,
+    count: int,
+    shifts: Sequence[float],
+    read: Callable[[slice, float], Instance],
+    solve: Callable[[Instance, slice, int], Tensor],
+) -> Tensor:
+    """(count, windows, basis size). `solve` gets the instance, its rows and the window's number."""
+    latest: dict[int, tuple[Instance, Tensor]] = {}
+    windows = []
+    for window, shift in _progress(shifts):
+        parts = []
+        for rows in chunks(operator, count):
+            instance = read(rows, shift).to(operator.device)
+            if window:
+                before, coefficients = latest[rows.start]
+                u = operator.basis.values(coefficients.double())
+                instance = hand_over(operator.space, u, before, instance, shift - shifts[window - 1])
+            parts.append(solve(instance, rows, window))
+            if len(shifts) > 1:
+                latest[rows.start] = Instance([], instance.given, instance.shape), parts[-1]
+        windows.append(torch.cat(parts).cpu())
+    return torch.stack(windows, 1)
+
+
+def _progress(shifts: Sequence[float]) -> Iterator[tuple[int, float]]:
+    if len(shifts) == 1:
+        return enumerate(shifts)
+    return enumerate(tqdm(shifts, desc="rollout", unit="window", delay=0.5, leave=False))

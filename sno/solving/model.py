@@ -1,0 +1,70 @@
+"""A trained model, as users hold it."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from sno.errors import SnoError
+from sno.models import file
+from sno.models.operator import OperatorTransformer
+from sno.problem.instance import Instance
+from sno.solving.finetune import finetune as newton
+from sno.solving.inputs import Inputs
+from sno.solving.marching import march
+from sno.solving.rollout import window_shifts
+from sno.solving.solution import Solution
+
+
+class Model:
+    """A solver for one problem. `problem.inputs` names what `solve` takes; `command` is how it was trained."""
+
+    def __init__(
+        self, operator: OperatorTransformer, name: str = "", command: str = "", linear: bool = False
+    ) -> None:
+        self.operator, self.name, self.command, self._linear = operator, name, command, linear
+        self.problem = operator.problem
+
+    def __repr__(self) -> str:
+        return f"<sno.Model {self.name}: {self.problem.to_dict()['equation']}; inputs {', '.join(self.problem.inputs)}>"
+
+    def linear_only(self) -> "Model":
+        """The same model with the linear path alone as its zero-shot pass."""
+        return Model(self.operator, self.name, self.command, linear=True)
+
+    def solve(self, *, finetune: bool = True, until: float | None = None, **inputs: Any) -> Solution:
+        """Solves one instance or a batch.
+
+        Args:
+            finetune: Refine the coefficients on the equation. False is one forward pass.
+            until: Continue past the trained window, to this time.
+            inputs: By name: a number, a formula, a function of all the coordinates, a file, `Samples`,
+                or a 1-D array of constants. `geometry` is the boundary's vertices.
+        """
+        if not isinstance(finetune, bool):
+            raise SnoError(f"finetune: expected True or False, got {finetune!r}.")
+        shifts = window_shifts(self.operator.space, until)
+        given = Inputs(self.operator.space, inputs, until)
+
+        def predict(instance: Instance, rows: slice, window: int) -> Tensor:
+            return self.coefficients(instance, finetune)
+
+        coefficients = march(self.operator, len(given), shifts, given.read, predict)
+        given.forget()
+        return Solution(self.operator, given, shifts, coefficients, finetune)
+
+    def coefficients(self, instance: Instance, finetune: bool) -> Tensor:
+        """The basis coefficients of u for inputs that are already on the grid."""
+        zero_shot = self.operator.linear if self._linear else self.operator
+        if not finetune:
+            return zero_shot(instance.to(torch.float32))
+        with torch.no_grad():
+            guess = zero_shot(instance.to(torch.float32))
+        return newton(self.operator.linear, instance, guess, self.operator.settings.finetune).coefficients
+
+
+def load(source: str | Path, device: str | torch.device = "cpu") -> Model:
+    """Opens a run folder, a model file, or a shipped model by name."""
+    stored = file.read(source)
+    return Model(stored.operator.to(device), stored.name, stored.command)

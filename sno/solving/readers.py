@@ -1,0 +1,149 @@
+"""One reader per form of input: a constant, a formula, a function, or samples."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import sympy
+import torch
+from torch import Tensor
+
+from sno.errors import SnoError
+from sno.problem.expressions import evaluate, parse, resolver, symbol
+from sno.problem.statement import Problem
+from sno.solving.interpolation.field import SampledField, Sites
+from sno.solving.samples import Samples
+
+
+@dataclass(frozen=True)
+class Request:
+    """Where to read: `sites(rows)` gives the nodes of some instances, and `key` tells places apart."""
+
+    key: tuple
+    sites: Callable[[slice], Sites]
+    rows: slice
+    second: bool = False
+
+
+class Reader(Protocol):
+    batch: int | None
+    tensor: bool  # whether the user gave tensors, and so gets tensors back
+
+    def read(self, request: Request) -> Tensor:
+        """(1 or rows, 1 or nodes)."""
+
+
+def as_tensor(value: Any, label: str) -> Tensor:
+    """Real numbers as a floating-point tensor on the CPU."""
+    if isinstance(value, Tensor) and not value.is_complex():
+        return value.cpu() if value.dtype in (torch.float32, torch.float64) else value.cpu().double()
+    try:
+        array = np.ma.filled(value, np.nan) if np.ma.is_masked(value) else np.asarray(value)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise SnoError(f"{label}: expected real numbers in a rectangular array, got {type(value).__name__}.")
+    return torch.from_numpy(np.require(array, np.float32 if array.dtype == np.float32 else np.float64, "CW"))
+
+
+class Constant:
+    def __init__(self, value: Any, name: str) -> None:
+        self.tensor = isinstance(value, Tensor)
+        values = as_tensor(value, name)
+        if values.ndim > 1 or not values.numel():
+            raise SnoError(
+                f"{name}: an array of shape {tuple(values.shape)} does not say where its values lie. "
+                "Pass sno.Samples(points, values), or a 1-D array for a batch of constants."
+            )
+        self.batch = len(values) if values.ndim else None
+        self.values = values.reshape(-1, 1)
+
+    def read(self, request: Request) -> Tensor:
+        return self.values if len(self.values) == 1 else self.values[request.rows]
+
+
+class Formula:
+    batch: int | None = None
+    tensor = False
+
+    def __init__(self, text: str, name: str, problem: Problem) -> None:
+        self.coordinates = problem.coordinates
+        known = {constant: sympy.Float(value) for constant, value in problem.constants.items()}
+        self.expression = parse(
+            text, resolver(known | {axis: symbol(axis) for axis in self.coordinates}), name
+        )
+
+    def read(self, request: Request) -> Tensor:
+        points = request.sites(request.rows).points
+        values = evaluate(self.expression, lambda name: points[..., self.coordinates.index(name)])
+        return values if isinstance(values, Tensor) else points.new_full((1, 1), values)
+
+
+class Function:
+    """A callable answers for the whole batch at once, so its latest answer per face is kept."""
+
+    def __init__(self, function: Callable[..., Any], name: str, problem: Problem) -> None:
+        self.function, self.name = function, name
+        self.batch: int | None = None
+        self.tensor = False
+        self.answers: dict[object, tuple[tuple, Tensor]] = {}
+        try:
+            signature = inspect.signature(function)
+        except (TypeError, ValueError):
+            return
+        try:
+            signature.bind(*problem.coordinates)
+        except TypeError:
+            arguments = ", ".join(problem.coordinates)
+            raise SnoError(
+                f"{name}: a function takes all the coordinates, as in lambda {arguments}: ..."
+            ) from None
+
+    def read(self, request: Request) -> Tensor:
+        face = request.key[0]
+        if face not in self.answers or self.answers[face][0] != request.key:
+            self.answers[face] = request.key, self._with_gradient(request.sites(slice(None)).points)
+        values = self.answers[face][1]
+        return values if len(values) == 1 else values[request.rows]
+
+    def _with_gradient(self, points: Tensor) -> Tensor:
+        """Autograd cannot see into a NumPy function, so nodes that move get its slope by differences."""
+        fixed = points.detach()
+        values = self._call(fixed)
+        if points.requires_grad:
+            extents = (fixed.amax(1, keepdim=True) - fixed.amin(1, keepdim=True)).amax(2)
+            for column, direction in enumerate(torch.eye(points.shape[-1], dtype=points.dtype)):
+                step = 1e-6 * extents
+                ahead, behind = (self._call(fixed + sign * step[..., None] * direction) for sign in (1, -1))
+                values = values + ((ahead - behind) / (2 * step)).detach() * (points - fixed)[..., column]
+        return values
+
+    def _call(self, points: Tensor) -> Tensor:
+        columns = np.moveaxis(points.numpy(), -1, 0).copy()
+        answer = self.function(*(columns[:, 0] if len(points) == 1 else columns))
+        self.tensor |= isinstance(answer, Tensor)
+        values = as_tensor(answer, f"{self.name} (the function's result)")
+        if values.ndim > 2 or (values.ndim and values.shape[-1] not in (1, points.shape[1])):
+            raise SnoError(
+                f"{self.name}: the function returned shape {tuple(values.shape)} for {points.shape[1]} points. "
+                "Return one value per point: (n,) or (batch, n)."
+            )
+        if values.ndim == 2:
+            self.batch = max(self.batch or 0, len(values))
+        return torch.atleast_2d(values)
+
+
+class Sampled:
+    def __init__(self, samples: Samples, name: str, problem: Problem) -> None:
+        domain = problem.domain
+        lengths = [2 * domain.half_length(axis) for axis in domain.coordinates]
+        periods = [
+            2 * domain.half_length(axis) if axis in domain.periodic else None for axis in domain.coordinates
+        ]
+        self.field = SampledField(samples, name, domain.coordinates, lengths, periods)
+        self.batch, self.tensor = self.field.batch, samples.holds_tensors
+
+    def read(self, request: Request) -> Tensor:
+        return self.field.read(request.sites(request.rows), request.rows, request.second)

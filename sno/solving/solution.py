@@ -1,0 +1,198 @@
+"""The answer to `solve`: a function that evaluates anywhere, and how far to trust it."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sno.errors import SnoError
+from sno.models.operator import OperatorTransformer
+from sno.problem.domain import TIME
+from sno.problem.grids.interval import TOLERANCE
+from sno.problem.grids.tensors import along
+from sno.solving.inputs import Inputs
+from sno.solving.readers import as_tensor
+from sno.solving.trust import Assessment, assess
+
+_CHUNK_VALUES = 1_000_000
+
+
+class Solution:
+    """`coefficients` is (instances, windows, basis size). `batch` is None for a single instance."""
+
+    def __init__(
+        self,
+        operator: OperatorTransformer,
+        inputs: Inputs,
+        shifts: Sequence[float],
+        coefficients: Tensor,
+        finetuned: bool,
+    ) -> None:
+        self._operator, self._space, self._inputs, self._shifts = operator, operator.space, inputs, shifts
+        self.coefficients, self.finetuned, self.batch = coefficients, finetuned, inputs.batch
+        self.coordinates = operator.problem.coordinates
+        self.outline = None if inputs.outline is None else inputs.outline.vertices.detach().numpy()
+        self.bounds = dict(operator.problem.domain.bounds)
+        if inputs.until is not None:
+            self.bounds[TIME] = (self.bounds[TIME][0], float(inputs.until))
+        for column, name in enumerate(operator.problem.domain.star):
+            assert self.outline is not None
+            self.bounds[name] = (
+                float(self.outline[..., column].min()),
+                float(self.outline[..., column].max()),
+            )
+
+    def __call__(self, points: Any) -> Any:
+        """(n, d) or (batch, n, d) -> (n,) or (batch, n), with NaN outside the domain."""
+        where = self._points(points)
+        count = len(self.coefficients)
+        if len(self._shifts) == 1:
+            values = self._in_window(0, where, slice(None))
+        elif len(where) == 1:
+            values = self._across_windows(where, slice(None))
+        else:
+            values = torch.cat(
+                [self._across_windows(where[i : i + 1], slice(i, i + 1)) for i in range(count)]
+            )
+        if TIME in self.bounds and self._inputs.until is not None:
+            values = values.masked_fill(self._too_late(where[..., self.coordinates.index(TIME)]), math.nan)
+        return self._output(values, [points])
+
+    def on_grid(self, **lines: Any) -> Any:
+        """Values on the tensor grid of the given coordinates: ([batch,] *lengths), in the domain's order."""
+        if set(lines) != set(self.coordinates):
+            raise SnoError(f"on_grid takes one array per coordinate: {', '.join(self.coordinates)}.")
+        axes = [as_tensor(lines[name], name).double().flatten() for name in self.coordinates]
+        if self._space.lines(None) is None:
+            points = torch.stack(torch.meshgrid(*axes, indexing="ij"), -1).flatten(0, -2)
+            values = self(points).reshape(len(self.coefficients), *map(len, axes))
+        elif self._inputs.until is None:
+            values = self._window_grid(0, axes)
+        else:
+            column = self.coordinates.index(TIME)
+            groups = self._by_window(axes[column])
+            times = [axes[column][members] - self._shifts[window] for window, members in groups]
+            parts = [
+                self._window_grid(w, [*axes[:column], t, *axes[column + 1 :]])
+                for (w, _), t in zip(groups, times, strict=True)
+            ]
+            values = torch.cat(parts, column + 1).index_select(column + 1, _undo(groups))
+            values.movedim(column + 1, 0)[self._too_late(axes[column])] = math.nan
+        return self._output(values, list(lines.values()))
+
+    @property
+    def error_estimate(self) -> Any:
+        """The estimated relative L2 error, per instance. The first use costs about two finetuned solves."""
+        return self._assessment.estimate if self.batch else float(self._assessment.estimate[0])
+
+    @property
+    def trusted(self) -> Any:
+        """Per instance; `warnings` says why not."""
+        return self._assessment.trusted if self.batch else bool(self._assessment.trusted[0])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each reason for distrust, with its remedy and, in a batch, its instances."""
+        return list(self._assessment.warnings)
+
+    @functools.cached_property
+    def _assessment(self) -> Assessment:
+        return assess(self._operator, self._inputs, self._shifts, self.coefficients.detach(), self.finetuned)
+
+    def _points(self, points: Any) -> Tensor:
+        where, dimensions = as_tensor(points, "points").double(), len(self.coordinates)
+        if where.ndim < 2 and (dimensions == 1 or where.numel() == dimensions):
+            where = where.reshape(-1, dimensions)
+        if where.ndim not in (2, 3) or where.shape[-1] != dimensions:
+            raise SnoError(
+                f"points: expected shape (n, {dimensions}) with the columns {', '.join(self.coordinates)}, "
+                f"got {tuple(where.shape)}."
+            )
+        if where.ndim == 3 and len(where) not in (1, len(self.coefficients)):
+            raise SnoError(
+                f"points: {len(where)} sets of points for {len(self.coefficients)} instances. Give one set, or one each."
+            )
+        return where if where.ndim == 3 else where[None]
+
+    def _output(self, values: Tensor, arguments: Sequence[Any]) -> Any:
+        values = values if self.batch else values[0]
+        tensors = [argument for argument in arguments if isinstance(argument, Tensor)]
+        return (
+            values.to(tensors[0].device)
+            if tensors
+            else values
+            if self._inputs.tensor
+            else values.detach().numpy()
+        )
+
+    def _too_late(self, times: Tensor) -> Tensor:
+        return times > self.bounds[TIME][1] + 2 * TOLERANCE * self._space.problem.domain.half_length(TIME)
+
+    def _by_window(self, times: Tensor) -> list[tuple[int, Tensor]]:
+        """Which times each window answers for: those after the window before it has ended."""
+        ends = self._space.problem.domain.bounds[TIME][1] + times.new_tensor(self._shifts[:-1])
+        windows, order = torch.bucketize(times.detach().contiguous(), ends).sort(stable=True)
+        present, counts = windows.unique_consecutive(return_counts=True)
+        return list(zip(present.tolist(), order.split(counts.tolist()), strict=True)) or [(0, order)]
+
+    def _across_windows(self, points: Tensor, rows: slice) -> Tensor:
+        time = points.new_tensor([name == TIME for name in self.coordinates])
+        groups = self._by_window(points[0, :, self.coordinates.index(TIME)])
+        parts = [
+            self._in_window(window, points[:, members] - self._shifts[window] * time, rows)
+            for window, members in groups
+        ]
+        return torch.cat(parts, 1)[:, _undo(groups)]
+
+    def _features(self, window: int, rows: slice) -> Tensor:
+        return self._operator.basis.features(self.coefficients[rows, window])
+
+    def _window_grid(self, window: int, lines: Sequence[Tensor]) -> Tensor:
+        values = self._features(window, slice(None))
+        for index, (axis, line) in enumerate(zip(self._space.axes, lines, strict=True)):
+            table = axis.features(line[:, None]).masked_fill(~axis.contains(line[:, None])[:, None], math.nan)
+            values = along(values, table.to(values), index)
+        return values
+
+    def _in_window(self, window: int, points: Tensor, rows: slice) -> Tensor:
+        """Chunked over points, then over instances, which share the features at their points where they can."""
+        space, instances = self._space, range(len(self.coefficients))[rows]
+        shared = len(points) == 1 and len(self._inputs.outline or "1") == 1
+        sizes = sorted(axis.size for axis in space.axes)
+        width = max(math.prod(sizes[:-1]), 1 if shared else sizes[-1])
+        step = max(1, min(points.shape[1], 4 * _CHUNK_VALUES // max(width, sizes[-1])))
+        group = max(1, _CHUNK_VALUES // (step * width))
+        values = self.coefficients.new_empty(len(instances), points.shape[1])
+        for start in range(0, points.shape[1], step):
+            for first in range(0, len(instances), group):
+                members = instances[first : first + group]
+                own = slice(members.start, members.stop)
+                if not (shared and first):
+                    where = (points if len(points) == 1 else points[first : first + group])[
+                        :, start : start + step
+                    ]
+                    shape, outline = self._inputs.shape_of(own), self._inputs.outline_of(own)
+                    tables, inside = space.features_at(where, shape, outline, values.dtype)
+                found = _contract(self._features(window, own), tables)
+                values[first : first + group, start : start + step] = found.masked_fill(~inside, math.nan)
+        return values
+
+
+def _undo(groups: Sequence[tuple[int, Tensor]]) -> Tensor:
+    return torch.cat([members for _, members in groups]).argsort()
+
+
+def _contract(features: Tensor, tables: Sequence[Tensor]) -> Tensor:
+    """(batch, *features), and (1 or batch, n, features) per axis -> (batch, n)."""
+    order = np.argsort([table.shape[-1] for table in tables], kind="stable")
+    features, largest = features.permute(0, *(order + 1)), tables[order[-1]]
+    values = features.reshape(len(features), -1, features.shape[-1]) @ (
+        largest[0].T if len(largest) == 1 else largest.mT
+    )
+    for axis in order[:-1]:
+        values = (values.unflatten(1, (tables[axis].shape[-1], -1)) * tables[axis].mT[:, :, None]).sum(1)
+    return values[:, 0]
