@@ -1,0 +1,28 @@
+#!/bin/bash
+# One fit on several nodes, with a task per GPU. Every node must see the run folder.
+#   sbatch --nodes=4 slurm/multi_node.sbatch --config paper/sine_gordon --run_dir /scratch/sine_gordon
+# Options before the script's name go to SLURM, and those after it to `sno fit`.
+#SBATCH --job-name=sno
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=4
+#SBATCH --gpus-per-node=4
+#SBATCH --cpus-per-task=4
+#SBATCH --time=12:00:00
+#SBATCH --signal=USR1@180
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+export OMP_NUM_THREADS="${SLURM_CPUS_PER_TASK:-1}"
+
+# Wait for the tasks to save when SLURM ends the job. It requeues a preempted job by itself.
+trap : TERM
+
+srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" \
+    sno fit --trainer.devices "$SLURM_NTASKS_PER_NODE" --trainer.num_nodes "$SLURM_JOB_NUM_NODES" "$@"
+status=$?
+
+# SIGUSR1 warns of the time limit. The run has saved, and the same command carries on.
+if ((status == 128 + $(kill -l USR1))); then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

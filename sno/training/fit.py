@@ -1,0 +1,109 @@
+"""One fit: claim the run folder, train the two stages, and write the model."""
+
+import logging
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from sno.errors import SnoError
+from sno.formats.config import read_config
+from sno.models.file import save
+from sno.training.cli import FitCLI
+from sno.training.folder import RunFolder
+from sno.training.keys import merged
+from sno.training.options import Plan
+from sno.training.progress import closing_table
+from sno.training.ranks import explain_os_error, join_ranks, on_rank_zero
+from sno.training.signals import Stopped, StopRequest, listening
+from sno.training.stages import Stages
+from sno.training.tracking import tracking
+
+if TYPE_CHECKING:
+    from sno.solving.model import Model
+
+
+def fit(
+    config: str | Path | Mapping[str, Any], run_dir: str | Path | None = None, **overrides: Any
+) -> "Model":
+    """Train a solver, or carry on with the one in `run_dir`, and return it.
+
+    `config` is a file, a shipped config's name or a mapping. `overrides` are merged into it, as in
+    `fit("poisson", steps={"operator": 500}, trainer={"devices": 2})`. With several devices, Lightning
+    starts the calling script again for each further rank.
+    """
+    from sno.solving.model import load
+
+    name, given = ("model", config) if isinstance(config, Mapping) else read_config(config)
+    overrides = {key: str(value) if isinstance(value, Path) else value for key, value in overrides.items()}
+    source = "..." if isinstance(config, Mapping) else repr(str(config))
+    call = ", ".join([source, *(f"{key}={value!r}" for key, value in overrides.items())])
+    if run_dir is not None:
+        overrides["run_dir"] = str(run_dir)
+    return load(train(name, merged(given, overrides), flags=(), command=f"sno.fit({call})"))
+
+
+def train(name: str, config: Mapping[str, Any], flags: Sequence[str], command: str) -> Path:
+    """Returns the model file. A run that a signal stops exits with 128 + the signal's number."""
+    with _training_process(), listening() as request:
+        cli = FitCLI(name, config, flags)
+        plan = cli.plan(command)
+        folder = RunFolder(plan.run_dir)
+        join_ranks(cli.trainer)
+        try:
+            _run(cli, plan, folder, request)
+        except (Stopped, SnoError) as ending:
+            if not cli.trainer.is_global_zero:
+                # Rank 0 speaks for all. Launchers kill it, in mid-sentence, once another rank has failed.
+                raise SystemExit(0) from None
+            if isinstance(ending, SnoError):
+                raise
+            print(ending, file=sys.stderr)
+            if ending.signal_number == signal.SIGINT:
+                raise KeyboardInterrupt from None
+            raise SystemExit(128 + ending.signal_number) from None
+        except OSError as error:
+            raise SnoError(explain_os_error(error)) from None
+        finally:
+            folder.release()
+    return folder.model
+
+
+def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> None:
+    trainer = cli.trainer
+    on_rank_zero(trainer, lambda: folder.claim(plan.config, plan.reuse_encoder))
+    results = on_rank_zero(trainer, folder.finished)
+    if results:
+        trainer.print(f"{folder.root} is already finished. Raise steps.operator to train it further.")
+    else:
+        with tracking(plan, folder, trainer.is_global_zero) as loggers:
+            stages = Stages(cli, plan, folder, loggers, request)
+            operator = stages.operator(stages.encoder())
+            results = stages.results
+            on_rank_zero(trainer, lambda: save(operator, folder.model, name=plan.name, command=plan.command))
+            on_rank_zero(trainer, lambda: folder.finish(stages.results))
+    trainer.print(closing_table(results, folder.model))
+
+
+@contextmanager
+def _training_process() -> Iterator[None]:
+    """Silence Lightning's tips and flush denormals, which slow a CPU badly; then put both back."""
+    logs = [logging.getLogger(name) for name in ("lightning", "lightning.pytorch", "lightning.fabric")]
+    levels = [log.level for log in logs]
+    was_flushing = bool(torch.tensor(1e-30) * 1e-10 == 0)
+    torch.set_flush_denormal(True)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            for log in logs:
+                log.setLevel(logging.ERROR)
+            yield
+    finally:
+        torch.set_flush_denormal(was_flushing)
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)

@@ -1,0 +1,164 @@
+"""A run's folder: where things are, who may use it, and which configs may continue it."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from sno.errors import SnoError
+from sno.formats.config import read_config
+from sno.formats.write import atomic_path
+from sno.training.keys import flattened
+
+# The Trainer's options that change the weights. The others may differ from job to job.
+_WEIGHTY = (
+    "devices",
+    "num_nodes",
+    "precision",
+    "accumulate_grad_batches",
+    "gradient_clip_val",
+    "gradient_clip_algorithm",
+)
+_ORDERED = ("domain", "conditions", "fields", "parameters")
+
+
+class RunFolder:
+    """Any rank may read the paths. Only rank 0 calls the methods that write."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.config = root / "config.yaml"
+        self.model = root / "model.safetensors"
+        self.results = root / "results.json"  # written last, so it marks a finished run
+        self.trained_encoder = root / "encoder" / "trained.ckpt"
+        self._lock = FileLock(root / ".lock")  # the system lets go of it when the job dies
+
+    def checkpoint(self, stage: str) -> Path:
+        return self.root / stage / "last.ckpt"
+
+    def claim(self, config: dict[str, Any], reuse_encoder: Path | None) -> None:
+        """Lock the folder, and make it hold the run that `config` describes, or refuse."""
+        if self.root.exists() and not self.root.is_dir():
+            raise SnoError(f"run_dir {self.root} is a file. Choose a folder.")
+        source = RunFolder(reuse_encoder) if reuse_encoder and not self.trained_encoder.exists() else None
+        if source:
+            source._check_encoder_fits(config)
+        self.root.mkdir(parents=True, exist_ok=True)
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise SnoError(
+                f"another job is training in {self.root}. Wait for it, or choose another run_dir."
+            ) from None
+        self._admit(config)
+        for stage in ("encoder", "operator"):
+            (self.root / stage).mkdir(exist_ok=True)
+            for leftover in (self.root / stage).glob(".partial-*"):  # from a job that was killed while saving
+                leftover.unlink()
+        if not self.finished():
+            _write(self.config, yaml.safe_dump(config, sort_keys=False, default_flow_style=None))
+        if source:
+            with atomic_path(self.trained_encoder) as partial:
+                shutil.copyfile(source.trained_encoder, partial)
+
+    def release(self) -> None:
+        self._lock.release()
+
+    def finished(self) -> dict[str, float] | None:
+        """The closing results, if the run has reached its end."""
+        if not (self.results.exists() and self.model.exists()):
+            return None
+        return json.loads(self.results.read_text())
+
+    def finish(self, results: Mapping[str, float]) -> None:
+        _write(self.results, json.dumps(results, indent=2) + "\n")
+
+    def wandb_id(self) -> str:
+        """The W&B run that every job in this folder continues."""
+        path = self.root / "wandb_id.txt"
+        if not path.exists():
+            _write(path, uuid.uuid4().hex[:12] + "\n")
+        return path.read_text().strip()
+
+    def _admit(self, config: dict[str, Any]) -> None:
+        work = [self.model, self.trained_encoder, self.checkpoint("encoder"), self.checkpoint("operator")]
+        if not any(path.exists() for path in work):
+            if self.config.exists() and not (self.root / "encoder").exists():
+                raise SnoError(f"a run in {self.root} would overwrite {self.config}. Choose another run_dir.")
+            return
+        if not self.config.exists():
+            raise SnoError(f"{self.root} holds trained weights but no config.yaml. Choose another run_dir.")
+        before = read_config(self.config)[1]
+        changes = _changes(before, config)
+        if config["reuse_encoder"]:
+            changes.pop("steps.encoder", None)  # a borrowed encoder does not train
+        raised = [key for key, (old, new) in changes.items() if key.startswith("steps.") and new > (old or 0)]
+        if refused := {key: change for key, change in changes.items() if key not in raised}:
+            raise SnoError(
+                f"{self.root} holds a run with a different config: {_describe(refused)}. "
+                "Only the step counts may change, and only upwards. "
+                "Choose another run_dir, or delete this one to start again."
+            )
+        if raised:
+            self._set_aside(before["steps"], encoder_changes="steps.encoder" in raised)
+
+    def _set_aside(self, steps: Mapping[str, int], encoder_changes: bool) -> None:
+        """Keep what further training would replace. A job killed in here can simply do it again."""
+        shelf = self.root / "earlier" / f"steps-{steps['encoder']}-{steps['operator']}"
+        if self.finished():
+            shelf.mkdir(parents=True, exist_ok=True)
+            for path in (self.config, self.model, self.results):
+                with atomic_path(shelf / path.name) as partial:
+                    shutil.copyfile(path, partial)
+            print(f"Training further. The finished model is kept in {shelf}.")
+        self.results.unlink(missing_ok=True)
+        if not encoder_changes:
+            return
+        if self.checkpoint("operator").exists():
+            shelf.mkdir(parents=True, exist_ok=True)
+            self.checkpoint("operator").replace(shelf / "operator.ckpt")
+            print(f"The basis will change, so the operator starts again. Its checkpoint is kept in {shelf}.")
+        self.trained_encoder.unlink(missing_ok=True)
+
+    def _check_encoder_fits(self, config: dict[str, Any]) -> None:
+        if not (self.trained_encoder.exists() and self.config.exists()):
+            raise SnoError(
+                f"reuse_encoder: {self.root} holds no trained encoder. Give the folder of a run whose first "
+                "stage has ended."
+            )
+        changes = _changes(read_config(self.config)[1], config)
+        if changes := {key: pair for key, pair in changes.items() if key.startswith(("problem", "encoder."))}:
+            raise SnoError(
+                f"reuse_encoder: the encoder in {self.root} was trained for a different config: "
+                f"{_describe(changes)}. Use the same problem and encoder settings, or train a new encoder."
+            )
+
+
+def _changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
+    old, new = _identity(before), _identity(after)
+    return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
+
+
+def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that decide which model comes out."""
+    keys = dict(flattened({key: value for key, value in config.items() if key not in ("name", "trainer")}))
+    keys |= {f"trainer.{key}": config.get("trainer", {}).get(key) for key in _WEIGHTY}
+    # Mappings compare equal in any order, but the order of these is that of the model's inputs.
+    return keys | {
+        f"problem.{key}'s order": list(config.get("problem", {}).get(key) or ()) for key in _ORDERED
+    }
+
+
+def _describe(changes: Mapping[str, tuple[Any, Any]]) -> str:
+    shown = [f"{key} was {old} and is now {new}" for key, (old, new) in list(changes.items())[:4]]
+    return "; ".join(shown) + (f"; and {len(changes) - 4} more" if len(changes) > 4 else "")
+
+
+def _write(path: Path, text: str) -> None:
+    with atomic_path(path) as partial:
+        partial.write_text(text, encoding="utf-8")

@@ -1,0 +1,39 @@
+"""The parts of a config that concern the run rather than the model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sno.problem.statement import Problem
+from sno.settings import Settings
+
+
+@dataclass
+class WandbOptions:
+    """Logging to Weights & Biases. Without a login the logs stay in the run folder, for `wandb sync`.
+
+    Args:
+        enabled: False turns W&B off. CSV logs are kept in any case.
+        project: The project to log to. Null means WANDB_PROJECT, or else "sno".
+        entity: The user or team to log to. Null means the login's own.
+    """
+
+    enabled: bool = True
+    project: str | None = None
+    entity: str | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked config, with every derived setting filled in."""
+
+    name: str
+    problem: Problem
+    settings: Settings
+    seed: int
+    run_dir: Path
+    reuse_encoder: Path | None
+    checkpoint_seconds: float
+    wandb: WandbOptions
+    command: str
+    config: dict[str, Any]  # all of the above and the Trainer's options, in a config file's form

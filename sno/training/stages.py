@@ -1,0 +1,89 @@
+"""The two stages, each of which starts afresh, resumes, or finds that it has already ended."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+import torch
+from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.loggers import Logger
+
+from sno.models.encoder import FunctionEncoder
+from sno.models.operator import OperatorTransformer
+from sno.sampling.data import SamplerDataModule
+from sno.sampling.sampler import Sampler
+from sno.settings import derived
+from sno.training.callbacks import Calibration, FinetuningCallback, Throughput
+from sno.training.checkpoints import Checkpointer, largest_over_ranks, read_checkpoint, write_checkpoint
+from sno.training.cli import FitCLI
+from sno.training.folder import RunFolder
+from sno.training.options import Plan
+from sno.training.pictures import Pictures
+from sno.training.ranks import on_rank_zero
+from sno.training.signals import Stopped, StopRequest
+
+
+class Stages:
+    def __init__(
+        self, cli: FitCLI, plan: Plan, folder: RunFolder, loggers: Sequence[Logger], request: StopRequest
+    ) -> None:
+        self.cli = cli
+        self.plan = plan
+        self.folder = folder
+        self.loggers = loggers
+        self.request = request
+        self.results: dict[str, float] = {}  # each stage's steps, seconds and closing errors
+
+    def encoder(self) -> FunctionEncoder:
+        plan, path = self.plan, self.folder.trained_encoder
+        torch.manual_seed(plan.seed)
+        encoder = FunctionEncoder(plan.problem, plan.settings)
+        if on_rank_zero(self.cli.trainer, path.exists):
+            trained = read_checkpoint(path)
+            encoder.load_state_dict(trained["state_dict"])
+            self.results |= trained["results"]
+            return encoder
+        data = SamplerDataModule(
+            Sampler(encoder.space), derived(plan.settings.encoder.batch_size), plan.seed, "encoder"
+        )
+        trainer, checkpointer = self._train(encoder, data, derived(plan.settings.steps.encoder), [])
+        encoder.finish()
+        self._close(trainer, checkpointer, encoder, data)
+        trained = {"state_dict": encoder.state_dict(), "results": self.results}
+        on_rank_zero(trainer, lambda: write_checkpoint(trained, path))
+        return encoder
+
+    def operator(self, encoder: FunctionEncoder) -> OperatorTransformer:
+        plan = self.plan
+        torch.manual_seed(plan.seed)
+        operator = OperatorTransformer(encoder, plan.settings)
+        batch_size = derived(plan.settings.operator.batch_size)
+        data = SamplerDataModule(Sampler(encoder.space), batch_size, plan.seed, "operator")
+        callbacks = [Calibration(data), FinetuningCallback(data)]
+        trainer, checkpointer = self._train(operator, data, derived(plan.settings.steps.operator), callbacks)
+        operator.finish(islice(data.dataset("validation"), int(trainer.limit_val_batches)))
+        self._close(trainer, checkpointer, operator, data)
+        return operator
+
+    def _train(
+        self, module: LightningModule, data: SamplerDataModule, steps: int, callbacks: Sequence[Callback]
+    ) -> tuple[Trainer, Checkpointer]:
+        (signal_number,) = largest_over_ranks(self.cli.trainer, self.request.signal_number)
+        if signal_number:
+            raise Stopped(signal_number, f"before the {data.stage}'s next step")
+        path = self.folder.checkpoint(data.stage)
+        checkpointer = Checkpointer(path, self.plan.checkpoint_seconds, self.request)
+        callbacks = [*callbacks, Throughput(data), Pictures(data), checkpointer]
+        trainer = self.cli.stage_trainer(steps, path.parent, callbacks, self.loggers)
+        resume = on_rank_zero(trainer, path.exists)
+        trainer.fit(module, datamodule=data, ckpt_path=path if resume else None, weights_only=True)
+        module.to(trainer.strategy.root_device)  # the Trainer leaves it on the CPU
+        return trainer, checkpointer
+
+    def _close(
+        self, trainer: Trainer, checkpointer: Checkpointer, module: LightningModule, data: SamplerDataModule
+    ) -> None:
+        """Validate what the stage hands on."""
+        (errors,) = trainer.validate(module, datamodule=data, verbose=False)
+        self.results |= errors
+        self.results[f"{data.stage}/steps"] = trainer.global_step
+        self.results[f"{data.stage}/seconds"] = checkpointer.seconds
