@@ -31,7 +31,7 @@ class Axis:
     def __init__(self, nodes: np.ndarray, coordinate: Coordinate, column: int) -> None:
         self.coordinate, self.column, self.size = coordinate, column, len(nodes)
         self.period = coordinate.period if len(nodes) > 1 else None
-        self.first = nodes[0]
+        self.given = nodes  # `nodes` adds copies beyond both ends of a periodic axis
         self.sources = np.arange(len(nodes))
         if self.period is not None:
             turns, self.sources = np.divmod(np.arange(-REACH, len(nodes) + REACH + 1), len(nodes))
@@ -43,7 +43,7 @@ class Axis:
         self.margins = [max(slack, _margin(np.diff(end))) for end in (nodes[:33], nodes[-33:])]
 
     def wrap(self, sites: np.ndarray) -> np.ndarray:
-        return sites if self.period is None else self.first + (sites - self.first) % self.period
+        return sites if self.period is None else self.given[0] + (sites - self.given[0]) % self.period
 
     def check_covers(self, sites: np.ndarray) -> None:
         name, nodes, sites = self.coordinate.name, self.nodes, self.wrap(sites)
@@ -109,7 +109,7 @@ class Stretch:
         if (choice == choice[0]).all():
             choice = choice[:1]
         chosen = blend(matrices[:, None].expand(-1, len(choice), -1, -1), choice, second)
-        return torch.bmm(lines.mT, chosen.mT.expand(len(lines), -1, -1))
+        return torch.bmm(chosen.expand(len(lines), -1, -1), lines).mT
 
     def combine(self, lines: Tensor, sites: Tensor, second: bool) -> Tensor:
         """Read (rows, nodes, q), which holds one line for each of q sites, as (rows, q)."""

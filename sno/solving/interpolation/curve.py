@@ -70,6 +70,9 @@ def read_curve(outline: Outline, points: Tensor, values: Tensor, sites: Tensor, 
         fourths = fourths * trust * at(trust, previous) * at(trust, following)
         bend = bend + 0.75 * (at(fourths) + at(fourths, end)) * (along + back) * (along - length - ahead)
         unknown = (1 - start_trust) * (1 - end_trust)
+        # Samples say nothing of the slope across the curve, which the chord between them cuts short.
+        curvature = (2 - 2 * cosines).clamp_min(1e-30).sqrt() / (lengths + before)
+        bend = bend + at(curvature * trust * slopes.abs())
         bend = bend + unknown * torch.lerp(at(bends), at(bends, end), mix)
     return (at(heights) + along * (at(slopes) + (along - length) * bend)).to(values.dtype)
 

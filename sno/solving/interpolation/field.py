@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError
+from sno.solving.interpolation.axis import Axis
 from sno.solving.interpolation.curve import lies_on, read_curve
 from sno.solving.interpolation.kernels import Store
 from sno.solving.interpolation.layout import Layout
@@ -76,7 +77,7 @@ class SampledField:
                     return read_curve(sites.outline, points, values, sites.points, second)
                 own_points |= bool(on_outline.any())
             if not own_points:
-                return self._layout(0, sites).read(values, sites, second)
+                return self._layout(0, sites.plane).read(values, sites, second)
         except SnoError as error:
             if not own_points:
                 raise SnoError(f"{self.subject} {error}") from None
@@ -87,6 +88,23 @@ class SampledField:
         ]
         return torch.cat([self._read_one(instance, own, second) for instance, own in each])
 
+    def grid(self) -> tuple[list[Axis], Tensor]:
+        """The axes in the domain's order and the (instances, *axes) values, for samples on one grid."""
+        try:
+            layout = self._layout(0, None)
+        except SnoError as error:
+            raise SnoError(f"{self.subject} {error}") from None
+        if layout.scatter is not None or (self.points is not None and len(self.points) > 1):
+            raise SnoError(
+                f"{self.subject} are not on one grid. Give a value for every combination of the coordinates."
+            )
+        block = (
+            self.values.reshape(-1, *layout.shape) if layout.index is None else self.values[:, layout.index]
+        )
+        order = np.argsort([axis.column for axis in layout.axes])
+        block = block.permute(0, *(1 + order).tolist()).expand(self.batch or 1, *[-1] * len(order))
+        return [layout.axes[place] for place in order], block
+
     def _read_one(self, instance: int, sites: Sites, second: bool) -> Tensor:
         assert self.points is not None
         values = self.values[instance % len(self.values), None].to(sites.points.device)
@@ -95,16 +113,16 @@ class SampledField:
         try:
             if sites.outline is not None and len(self.coordinates) == 2 and lies_on(sites.outline, points):
                 return read_curve(sites.outline, points, values, sites.points, second)
-            return self._layout(number, sites).read(values, sites, second)
+            return self._layout(number, sites.plane).read(values, sites, second)
         except SnoError as error:
             raise SnoError(f"{self.subject}, instance {instance}, {error}") from None
 
-    def _layout(self, number: int, sites: Sites) -> Layout:
+    def _layout(self, number: int, plane: tuple[int, int] | None) -> Layout:
         """The layout of one instance's points, or of the shared ones."""
         if number in self.layouts:
             return self.layouts[number]
         if self.axes is not None:
-            coordinates = self._sized([self.axes[column] for column in sorted(self.axes)], sites)
+            coordinates = self._sized([self.axes[column] for column in sorted(self.axes)], plane or ())
             structure = ordered_grid(self.axes, coordinates)
             if structure is None:
                 points = as_numpy(self.samples.points)[:, np.argsort(list(self.axes))].astype(np.float64)
@@ -112,15 +130,14 @@ class SampledField:
         else:
             assert self.points is not None
             points = as_numpy(self.points[number])
-            coordinates = self._sized(list(points.T), sites)
+            coordinates = self._sized(list(points.T), plane or ())
             values = self.values[number % len(self.values), None] if len(self.points) > 1 else self.values
             structure = find_structure(points, values, coordinates)
         self.layouts[number] = Layout(structure, coordinates, self.store)
         return self.layouts[number]
 
-    def _sized(self, columns: list[np.ndarray], sites: Sites) -> list[Coordinate]:
+    def _sized(self, columns: list[np.ndarray], plane: tuple[int, ...]) -> list[Coordinate]:
         """The coordinates, with the size of a star taken from the samples."""
-        plane = sites.plane or ()
         size = max((float(np.ptp(columns[column])) for column in plane), default=0.0)
         return [
             replace(one, length=size) if column in plane and size else one
@@ -129,4 +146,6 @@ class SampledField:
 
 
 def _tensor(array: Array) -> Tensor:
-    return array if isinstance(array, Tensor) else torch.from_numpy(np.require(array, requirements="CW"))
+    return (
+        array if isinstance(array, Tensor) else torch.from_numpy(np.require(array, requirements=["C", "W"]))
+    )

@@ -66,29 +66,42 @@ class Patch:
         self.radius = (own - self.centre).square().sum(1).mean().sqrt().clamp_min(1e-300)
         self.points = (own - self.centre) / self.radius
 
-    def misfit(self, values: Tensor, kernel: int) -> Tensor:
+    def misfit(self, values: Tensor, kernel: int, second: bool = False) -> Tensor:
         """The root-mean-square leave-one-out error of each row of the cloud's (rows, n) values."""
-        root = self._inverse_root(kernel)
-        own = values.detach()[:, self.members].double()
+        root = self._inverse_root(kernel, second)
+        own = values.detach()[:, self.members[: len(root)]].double()
         weights = (own - own.mean(1, keepdim=True)) @ root.T @ root
         return (weights / torch.linalg.vector_norm(root, dim=0) ** 2).square().mean(1).sqrt()
 
     def read(self, values: Tensor, sites: Tensor, kernel: int, second: bool) -> Tensor:
-        """The fit at (q, d) sites as (rows, q). The second reading leaves out the last members."""
-        count = len(self.members) - (max(1, len(self.members) // 4) if second else 0)
-        # The leading block of a triangular inverse is the inverse of the leading block.
-        root = self._inverse_root(kernel)[:count, :count]
+        """The fit at (q, d) sites as (rows, q)."""
+        first = self._fit(values, sites, kernel, second=False)
+        if not second:
+            return first
+        # The poorer fit's error is the better one's plus an independent part, which is their difference.
+        growth = self.misfit(values, kernel, second=True) / self.misfit(values, kernel).clamp_min(1e-300)
+        factor = (growth**2 - 1).clamp(0.5, 16).rsqrt()
+        return first + factor[:, None] * (self._fit(values, sites, kernel, second=True) - first)
+
+    def _fit(self, values: Tensor, sites: Tensor, kernel: int, second: bool) -> Tensor:
+        root = self._inverse_root(kernel, second)
+        count = len(root)
         own = values[:, self.members[:count]].double()
         mean = own.mean(1, keepdim=True)
         weights = (own - mean) @ root.T @ root
         blocks = ((sites - self.centre) / self.radius).split(BLOCK_ENTRIES // count)
         return mean + torch.cat([weights @ KERNELS[kernel](self.points[:count], part) for part in blocks], 1)
 
-    def _inverse_root(self, kernel: int) -> Tensor:
-        """The inverse of the kernel matrix's Cholesky factor."""
+    def _inverse_root(self, kernel: int, second: bool = False) -> Tensor:
+        """The inverse of the kernel matrix's Cholesky factor.
+
+        The second reading leaves out a quarter of the members, which shows the error from their spacing,
+        and smooths more, which shows the error from the nugget.
+        """
 
         def build() -> Tensor:
-            matrix, nugget = KERNELS[kernel](self.points, self.points), KERNELS[kernel].nugget
+            points = self.points[: 3 * len(self.points) // 4] if second else self.points
+            matrix, nugget = KERNELS[kernel](points, points), KERNELS[kernel].nugget * (30 if second else 1)
             while True:
                 matrix.diagonal().add_(nugget)
                 factor, failed = torch.linalg.cholesky_ex(matrix)
@@ -97,4 +110,4 @@ class Patch:
                     return torch.linalg.solve_triangular(factor, identity, upper=False)
                 nugget *= 10
 
-        return self.store.get((self, kernel), build)
+        return self.store.get((self, kernel, second), build)

@@ -22,9 +22,10 @@ BLOCK_SITES = 32_768  # temporaries of this size stay in the cache
 def read_lattice(axes: list[Axis], block: Tensor, points: Tensor, second: bool) -> Tensor:
     """Read (1 or rows, n0, n1) values on two axes at (1 or rows, q, 2) points, as (rows, q)."""
     lattices = []
-    for axis, sites in zip(axes, points.detach().cpu().numpy().transpose(2, 0, 1), strict=True):
-        ends = torch.from_numpy(sites)
-        axis.check_covers(sites.ravel() if len(axis.holes) else np.array([ends.amin(), ends.amax()]))
+    fixed = points.detach().cpu()
+    extremes = torch.cat([fixed.amin(0), fixed.amax(0)])
+    for column, axis in enumerate(axes):
+        axis.check_covers((fixed if len(axis.holes) else extremes)[..., column].numpy().ravel())
         lattices.append(_lattice(axis, second))
     step = max(1, BLOCK_SITES // points.shape[1])
     shared = _coefficients(axes, lattices, block, second) if len(block) == 1 else None
@@ -33,7 +34,7 @@ def read_lattice(axes: list[Axis], block: Tensor, points: Tensor, second: bool) 
         rows = slice(start, start + step)
         coefficients = _coefficients(axes, lattices, block[rows], second) if shared is None else shared
         parts.append(_evaluate(coefficients, lattices, points[rows] if len(points) > 1 else points))
-    return torch.cat(parts)
+    return torch.cat(parts).to(block.dtype)
 
 
 def _lattice(axis: Axis, second: bool) -> np.ndarray:
@@ -49,31 +50,31 @@ def _lattice(axis: Axis, second: bool) -> np.ndarray:
 
 
 def _coefficients(axes: list[Axis], lattices: list[np.ndarray], block: Tensor, second: bool) -> Tensor:
+    """In float32, which halves the time: its rounding is below the cubic's own error."""
     for axis, lattice in zip(axes, lattices, strict=True):
         if lattice is axis.nodes:
             lines = block.mT
         else:
             inside = slice(*np.searchsorted(lattice, axis.nodes[[0, -1]]).tolist())
             lines = axis.whole().contract(block, lattice, second, judged=inside)
-        block = torch.bmm(
-            lines, _prefilter(len(lattice), block.dtype, block.device).expand(len(block), -1, -1)
-        )
+        block = lines.float() @ _prefilter(len(lattice), block.device)
     return block
 
 
 @lru_cache(maxsize=8)
-def _prefilter(count: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+def _prefilter(count: int, device: torch.device) -> Tensor:
     """(count, count + 2 GHOSTS): values to B-spline coefficients, c = s - s'' / 6 at unit spacing."""
     spline = make_interp_spline(np.arange(count), np.eye(count), k=3)
     places = np.arange(-GHOSTS, count + GHOSTS)
     weights = (spline(places) - spline(places, 2) / 6).T
     weights[np.abs(weights) < 1e-18] = 0  # subnormal products are slow
     with torch.inference_mode(False):
-        return torch.tensor(np.ascontiguousarray(weights), dtype=dtype, device=device)
+        return torch.tensor(np.ascontiguousarray(weights), dtype=torch.float32, device=device)
 
 
 def _evaluate(coefficients: Tensor, lattices: list[np.ndarray], points: Tensor) -> Tensor:
-    shares, places = [], []
+    shares: list[Tensor] = []
+    places: list[Tensor] = []
     for column, lattice in enumerate(lattices):
         spacing = (lattice[-1] - lattice[0]) / (len(lattice) - 1)
         position = ((points[..., column] - lattice[0]) * (1 / spacing)).to(coefficients.dtype)
@@ -86,14 +87,18 @@ def _evaluate(coefficients: Tensor, lattices: list[np.ndarray], points: Tensor) 
         scale = 2 / (len(lattice) + 2 * GHOSTS - 1)  # to grid_sample's [-1, 1]
         base = cell.mul_(scale).add_(GHOSTS * scale - 1)
         low = torch.addcdiv(base, rest * rest * rest, upper - 6, value=scale)
-        places.append((low, torch.addcdiv(base + scale, cube, upper, value=scale)))
+        places = [low, torch.addcdiv(base + scale, cube, upper, value=scale), *places]
         shares.append(upper * (1 / 6))
     rows = max(len(coefficients), len(points))
     image = coefficients[:, None].expand(rows, -1, -1, -1)
 
-    def look_up(first: Tensor, second: Tensor) -> Tensor:
-        grid = torch.view_as_real(torch.complex(second, first))[:, None].expand(rows, -1, -1, -1)
+    stacked = torch.stack(places, 1)[:, None].mT.expand(rows, -1, -1, -1)  # the second axis comes first
+
+    def look_up(down: int, across: int) -> Tensor:
+        grid = stacked[
+            ..., across : 3 + down : 2 + down - across
+        ]  # a view of entries `across` and 2 + `down`
         return grid_sample(image, grid, padding_mode="border", align_corners=True)[:, 0, 0]
 
-    low, high = (look_up(one, places[1][0]).lerp(look_up(one, places[1][1]), shares[1]) for one in places[0])
+    low, high = (look_up(down, 0).lerp(look_up(down, 1), shares[1]) for down in (0, 1))
     return torch.lerp(low, high, shares[0])

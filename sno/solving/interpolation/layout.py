@@ -57,13 +57,15 @@ class Layout:
         return read(stretches, block, sites, second)
 
     def _on_grid(self, stretches: list[Stretch], block: Tensor, sites: Sites, second: bool) -> Tensor:
-        """One matrix product per axis. Each takes the leading axis and leaves its sites last."""
+        """One matrix product per axis. Each takes the last axis and puts its sites first, without a copy."""
         rows = len(block)
-        for stretch in stretches:
-            lines = block.reshape(rows, len(stretch.kept), -1)
-            block = stretch.contract(lines, sites.column(stretch.axis.column), second)
         if self.scatter is not None:
-            lines = block.reshape(rows, self.shape[-1], -1).mT.flatten(0, 1)
+            block = block.movedim(-1, 1)
+        for stretch in reversed(stretches):
+            lines = block.reshape(rows, -1, len(stretch.kept)).mT
+            block = stretch.contract(lines, sites.column(stretch.axis.column), second).mT
+        if self.scatter is not None:
+            lines = block.reshape(-1, self.shape[-1])
             block = self.scatter.read(lines, sites.project(self.columns), second)
         order = [axis.column for axis in self.axes] + self.columns
         block = block.reshape(rows, *(len(sites.column(column)) for column in order))

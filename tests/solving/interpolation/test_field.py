@@ -259,3 +259,30 @@ def test_samples_that_do_not_cover_the_sites_are_refused(points, sites, cause):
 def test_two_values_for_one_point_are_refused(points, sites, periods):
     with pytest.raises(SnoError, match="'f' in f.csv give two values"):
         read(points, np.arange(len(points)), sites, periods)
+
+
+def test_boundary_values_follow_moving_vertices():
+    padding = np.r_[:24, 23, 0]
+
+    def reading(vertices, values):
+        field = field_of(Samples(vertices[padding], values[padding]), "xy")
+        return field.read(star_sites(vertices[padding]))
+
+    vertices = torch.tensor(ring(24), requires_grad=True)
+    values = torch.tensor(wave(ring(24)), requires_grad=True)
+    assert torch.autograd.gradcheck(lambda given: reading(vertices, given), values, fast_mode=True)
+    # Scaling the shape with its samples changes no reading.
+    slopes = torch.autograd.grad(reading(vertices, values).square().sum(), vertices)[0]
+    assert slopes.abs().max() > 0.1 and (slopes * vertices).sum().abs() < 1e-9
+
+
+@pytest.mark.parametrize("second", [False, True])
+def test_the_ends_of_an_interval(second):
+    for points, values in [([1], [[3], [4]]), ([-1, 1], [[0, 3], [9, 4]])]:
+        np.testing.assert_allclose(read(points, values, grid_sites([1]), second=second), [[3], [4]])
+
+
+def test_an_initial_field_on_each_instance_of_a_star():
+    flat = star_sites(np.stack([ring(64, 2), ring(64, 3)]), VOLUME)
+    sites = Sites(torch.tensor(in_time(flat.points.numpy(), [0])), None, None, (1, 2))
+    assert errors(product([0], even(30), even(30)), sites)[0] < 1e-5
