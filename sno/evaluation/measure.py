@@ -1,7 +1,7 @@
 """Runs a model on a row of a suite and scores its answers and its error estimates."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,7 +63,7 @@ def measure(
             name: _remembered(value) if callable(value) else value for name, value in instances.inputs.items()
         }
         for way, (solver, finetune) in ways.items():
-            solution = solver.solve(finetune=finetune, until=row.until, **inputs)
+            solution = replace(instances, inputs=inputs).solve(solver, finetune, row.until)
             values = instances.values_of(solution)
             tallies[way].errors.extend(relative_errors(values, instances.reference, instances.weights))
             if way != "linear" and part.start < estimated:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import NdBSpline, RBFInterpolator, make_interp_spline
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,30 @@ class Instances:
     # The reference at any (n, d) points, where the measured ones are too sparse for a picture.
     anywhere: Callable[[np.ndarray], np.ndarray] | None = None
 
+    def solve(self, model: Any, finetune: bool, until: float | None) -> Any:
+        return model.solve(finetune=finetune, until=until, **self.inputs)
+
     def values_of(self, solution: Any) -> np.ndarray:
         values = solution(self.points) if self.grid is None else solution.on_grid(**self.grid)
         return np.asarray(values).reshape(self.reference.shape)
+
+    def outline(self) -> np.ndarray | None:
+        """The first instance's boundary, where the geometry is an input."""
+        vertices = self.inputs.get("geometry")
+        return vertices if vertices is None or vertices.ndim == 2 else vertices[0]
+
+    def interpolant(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """A function of (n, d) points, through values at the first instance's places."""
+        if not np.isfinite(values).all():
+            return lambda points: np.full(len(points), np.nan)
+        if self.points is not None:
+            return RBFInterpolator(self.points if self.points.ndim == 2 else self.points[0], values)
+        knots = []
+        for axis, nodes in enumerate((self.grid or {}).values()):
+            spline = make_interp_spline(nodes, values, axis=axis)
+            values = np.moveaxis(spline.c, 0, axis)
+            knots.append(spline.t)
+        return NdBSpline(tuple(knots), values, 3)
 
 
 @dataclass(frozen=True)
