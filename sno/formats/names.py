@@ -36,7 +36,7 @@ def spellings(coordinate: str, labels: Iterable[str]) -> list[str]:
 
 def numbered(labels: list[str]) -> list[str]:
     """The labels in numerical order if they are one series such as `u_0, u_1, ...`, or else none."""
-    parts = [part for label in labels if (part := re.fullmatch(r"(.*?[^\W\d_])[_ ]?(\d+)", plain(label)))]
+    parts = [part for label in labels if (part := re.fullmatch(r"([^\W\d].*?)[_ ]?(\d+)", plain(label)))]
     if len(parts) < len(labels) or len({part[1].casefold() for part in parts}) != 1:
         return []
     return [label for _, label in sorted(zip((int(part[2]) for part in parts), labels, strict=True))]

@@ -13,19 +13,23 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
 from sno.errors import SnoError
-from sno.formats.views import Region, View, views_of
+from sno.formats.views import Region, View, interpolant, views_of
 from sno.formats.write import atomic_path, check_writable
 
-__all__ = ["Region", "check_picture", "plot_field", "plot_prior", "save_figure"]
+__all__ = ["Region", "check_picture", "interpolant", "plot_field", "plot_prior", "save_figure"]
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-MAX_CURVES = 6
 
 Function = Callable[[np.ndarray], np.ndarray]  # points (n, d) -> values (n,) or (batch, n)
 
 
 def plot_field(
-    region: Region, prediction: Function, reference: Function | None = None, title: str = "", name: str = "u"
+    region: Region,
+    prediction: Function,
+    reference: Function | None = None,
+    title: str = "",
+    name: str = "u",
+    reference_name: str = "reference",
 ) -> Figure:
     """The prediction, alone or beside the reference and the error, in the view that suits the region.
 
@@ -35,9 +39,11 @@ def plot_field(
     predicted = [view.evaluate(prediction) for view in views]
     exact = [view.evaluate(reference) for view in views] if reference else None
     if len(views[0].axes) == 1:
-        figure = _curves(views[0], predicted[0], exact[0] if exact else None, name)
+        figure = _curves(views[0], predicted[0], exact[0] if exact else None, name, reference_name)
     else:
-        figure = _maps(views, [values[0] for values in predicted], exact and [v[0] for v in exact], name)
+        figure = _maps(
+            views, [values[0] for values in predicted], exact and [v[0] for v in exact], name, reference_name
+        )
     if title:
         figure.suptitle(title)
     return figure
@@ -53,7 +59,7 @@ def plot_prior(region: Region, draws: Function, kernel: Function | None = None, 
     values = view.evaluate(draws)
     if len(view.axes) == 1:
         figure, panels = _panels(1, 2, (4.6, 3.2))
-        panels[0, 0].plot(view.vectors[0], values[:MAX_CURVES].T, linewidth=1.4)
+        panels[0, 0].plot(view.vectors[0], values.T, linewidth=1.4)
         _style_curves(panels[0, 0], view.axes[0], "u", "draws")
     else:
         shown = values[:3]
@@ -86,19 +92,21 @@ def _panels(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure,
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _curves(view: View, predicted: np.ndarray, exact: np.ndarray | None, name: str) -> Figure:
+def _curves(
+    view: View, predicted: np.ndarray, exact: np.ndarray | None, name: str, exact_name: str
+) -> Figure:
     figure, panels = _panels(1, 1, (6.0, 3.6)) if exact is None else _panels(1, 2, (4.8, 3.2))
     (axis,), (x,) = view.axes, view.vectors
-    for index, curve in enumerate(predicted[:MAX_CURVES]):
+    for index, curve in enumerate(predicted):
         label = str(index) if exact is None else "prediction" if index == 0 else None
         panels[0, 0].plot(x, curve, linewidth=2.2, label=label)
     _style_curves(panels[0, 0], axis, name, "")
     if exact is not None:
-        for index, curve in enumerate(exact[:MAX_CURVES]):
-            panels[0, 0].plot(x, curve, "k--", linewidth=1, label=None if index else "reference")
+        for index, curve in enumerate(exact):
+            panels[0, 0].plot(x, curve, "k--", linewidth=1, label=None if index else exact_name)
         panels[0, 0].legend(frameon=False)
-        panels[0, 1].plot(x, (predicted - exact)[:MAX_CURVES].T, linewidth=1.2)
-        _style_curves(panels[0, 1], axis, "", "prediction − reference")
+        panels[0, 1].plot(x, (predicted - exact).T, linewidth=1.2)
+        _style_curves(panels[0, 1], axis, "", f"prediction − {exact_name}")
     elif len(predicted) > 1:
         figure.legend(title="instance", frameon=False, loc="outside right center")
     return figure
@@ -115,13 +123,13 @@ def _style_curves(panel: Axes, x_label: str, y_label: str, title: str) -> None:
 
 
 def _maps(
-    views: list[View], predicted: list[np.ndarray], exact: list[np.ndarray] | None, name: str
+    views: list[View], predicted: list[np.ndarray], exact: list[np.ndarray] | None, name: str, exact_name: str
 ) -> Figure:
     scale = _scale(predicted + (exact or []))
     quantities = [(name if exact is None else "prediction", predicted, scale)]
     if exact:
         errors = [ours - theirs for ours, theirs in zip(predicted, exact, strict=True)]
-        quantities += [("reference", exact, scale), ("error", errors, _scale(errors, "PuOr_r"))]
+        quantities += [(exact_name, exact, scale), ("error", errors, _scale(errors, "PuOr_r"))]
 
     # Slices run along a row, and so do the quantities of a single view, unless it is a long strip.
     if views[0].is_strip:

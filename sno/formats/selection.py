@@ -100,7 +100,7 @@ def value_labels(source: Source, name: str, bounds: Bounds) -> list[str]:
     example = _stem(labels[-1]) or labels[-1]
     raise source.error(
         f"any of {listing(labels)} could be '{name}'. Pick one, as in {source.path}:{example}"
-        + ("" if len(coordinates) == len(bounds) else f", and name the coordinates {', '.join(bounds)}.")
+        + ("" if coordinates or not bounds else f", and name the coordinates {', '.join(bounds)}.")
     )
 
 

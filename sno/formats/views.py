@@ -4,7 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.path import Path
+from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import distance_transform_edt
 
+MAX_INSTANCES = 6
+_PIECE = 8192
 _PIXELS = 128
 _CURVE_POINTS = 801
 _STRIP_PIXELS = 800
@@ -54,15 +59,16 @@ class View:
 
     def evaluate(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """(batch, *pixels). The function is asked only for points in the region."""
-        found = np.atleast_2d(function(self.points[self.inside]))
+        # Of a batch, only the first few instances are drawn; pieces keep the others out of memory.
+        points = self.points[self.inside]
+        pieces = np.array_split(points, 1 + len(points) // _PIECE)
+        found = np.hstack([np.atleast_2d(function(piece))[:MAX_INSTANCES].copy() for piece in pieces])
         values = np.full((len(found), *self.inside.shape), np.nan)
         values[:, self.inside] = found
         return values
 
     def extended(self, values: np.ndarray) -> np.ndarray:
         """Pixels outside take the nearest value inside, so that clipping leaves a clean edge."""
-        from scipy.ndimage import distance_transform_edt
-
         return values[
             tuple(distance_transform_edt(~self.inside, return_distances=False, return_indices=True))
         ]
@@ -80,6 +86,13 @@ def views_of(region: Region) -> list[View]:
     return [_view(region, plane, centre | {across: high - (1 - part) * (high - low)}) for part in fractions]
 
 
+def interpolant(axes: dict[str, np.ndarray], values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Values ([batch,] *axes) on a grid as a function that can be drawn, NaN beyond the grid."""
+    batch_last = np.moveaxis(values.reshape(-1, *map(len, axes.values())), 0, -1)
+    linear = RegularGridInterpolator(tuple(axes.values()), batch_last.astype(float), bounds_error=False)
+    return lambda points: linear(points).T
+
+
 def _view(region: Region, axes: list[str], held: dict[str, float]) -> View:
     is_strip = region.long and len(axes) == 2 and "t" in axes
     counts = [_CURVE_POINTS] if len(axes) == 1 else [_STRIP_PIXELS if is_strip else _PIXELS, _PIXELS]
@@ -90,8 +103,6 @@ def _view(region: Region, axes: list[str], held: dict[str, float]) -> View:
 
     inside, outline = np.ones(counts, dtype=bool), region.outline
     if outline is not None:
-        from matplotlib.path import Path
-
         plane = np.stack([grids[name].ravel() for name in axes], axis=-1)
         # Pixels on the outline itself fall on either side of it; those a little within do not.
         shifts = 1e-4 * np.ptp(outline, axis=0) * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])

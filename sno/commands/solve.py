@@ -1,0 +1,259 @@
+"""`sno solve`: solve the user's instances with a trained model."""
+
+import argparse
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sno import limits
+from sno.errors import SnoError
+from sno.formats.read import is_file_spec, read_field, read_points
+from sno.formats.source import split_spec
+from sno.formats.write import Field, check_output, write_field
+
+if TYPE_CHECKING:
+    from sno.problem.domain import Domain
+    from sno.solving.measured import Replay
+    from sno.solving.model import Model
+    from sno.solving.solution import Solution
+
+MOST_VALUES = 100_000_000  # points times instances, which are held in memory
+GRID_POINTS = {1: 201, 2: 101, 3: 41, 4: 17, 5: 9, 6: 7}  # along each axis, by the number of coordinates
+LEVELS_PER_WINDOW = 20
+
+EXAMPLES = """examples:
+  sno solve reaction_diffusion --set f="sin(pi*x)" --set left=0 --set right=1 --out u.csv --plot u.png
+  sno solve poisson --set f=load.mat:q --set boundary=0 --set geometry=plate.msh --out u.vtu
+  sno solve viv --measured riser.csv --plot replay.png"""
+
+
+def run(arguments: Sequence[str]) -> None:
+    options = _parse(arguments)
+    inputs = _assignments("--set", options.set, "f=0 or --set f=data.csv")
+    _check_outputs(options, inputs)
+
+    from sno.models.file import locate
+    from sno.solving.model import load
+
+    model = load(options.model)
+    _protect(options, [locate(options.model)])
+    problem = model.problem
+    for name in inputs.keys() & {"finetune", "until", "smoothing", "model", "samples"} - {*problem.inputs}:
+        raise SnoError(f"--set {name}: this is not an input. The model takes {', '.join(problem.inputs)}.")
+    points = read_points(options.points, problem.coordinates) if options.points else None
+    varying = [
+        name for axis, name in enumerate(problem.coordinates) if points is None or np.ptp(points[:, axis])
+    ]
+    for path in options.out:
+        check_output(path, varying)
+    if options.grid:
+        _check_size(math.prod(_grid_counts(options.grid, problem.domain, problem.domain.bounds).values()))
+
+    replayed = _replay(model, options, inputs) if options.measured else None
+    solution = (
+        replayed.solution
+        if replayed
+        else model.solve(finetune=options.finetune, until=options.until, **inputs)
+    )
+    result = _evaluate(solution, problem.domain, points, options.grid)
+    _report(model.name, solution, result, options.finetune)
+    if replayed:
+        print(f"Difference from {options.measured} (relative L2): {_percent(replayed.difference)}")
+    for path in options.out:
+        write_field(path, result)
+        print(f"Wrote {path}")
+    if options.plot:
+        _plot(model, solution, replayed, options.plot)
+        print(f"Wrote {options.plot}")
+    if not options.out and not options.plot:
+        print("Nothing was saved. Add --out u.npz or --plot u.png.")
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="sno solve",
+        description="Solve your instances with a trained model, and say how far to trust the answer.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add, where = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add("model", metavar="MODEL", help="a run folder, a model file, or the name of a shipped model")
+    add(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="an input: a number, an expression, FILE or FILE:KEY",
+    )
+    add("--measured", metavar="FILE", help="measured u: derive the inputs from it, predict, and compare")
+    add(
+        "--smooth",
+        metavar="AXIS=STEP",
+        action="append",
+        default=[],
+        help="fit noisy measurements by a spline with knots this far apart",
+    )
+    add("--until", metavar="T", type=float, help="continue past the trained window to this time")
+    add("--no-finetune", dest="finetune", action="store_false", help="give the zero-shot prediction")
+    where("--points", metavar="FILE", help="evaluate at these points (default: a regular grid)")
+    where("--grid", metavar="N", type=int, nargs="+", help="grid points along every axis, or along each")
+    add(
+        "--out",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help=".npz, .npy, .csv, .tsv, .mat, .vtu or .vtk; may be repeated",
+    )
+    add("--plot", metavar="FILE", type=Path, help="a picture: .png, .pdf, .svg or .jpg")
+    options = parser.parse_args(arguments)
+    if options.measured and options.until is not None:
+        raise SnoError("--measured solves up to the last time in its file. Leave out --until.")
+    if options.smooth and not options.measured:
+        raise SnoError("--smooth applies to --measured. Give both or neither.")
+    if options.grid and min(options.grid) < 2:
+        raise SnoError(f"--grid is {min(options.grid)}. Give at least 2 points along each axis.")
+    return options
+
+
+def _assignments(flag: str, settings: list[str], example: str) -> dict[str, str]:
+    values = {}
+    for setting in settings:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise SnoError(f"{flag} {setting}: write NAME=VALUE, as in {flag} {example}.")
+        if name in values:
+            raise SnoError(f"{flag} gives {name} twice. Keep one.")
+        values[name] = value
+    return values
+
+
+def _check_outputs(options: argparse.Namespace, inputs: dict[str, str]) -> None:
+    for path in options.out:
+        check_output(path)
+    if options.plot:
+        from sno.formats.plots import check_picture
+
+        check_picture(options.plot)
+    specs = [*filter(is_file_spec, inputs.values()), *filter(None, [options.points, options.measured])]
+    _protect(options, [split_spec(spec)[0] for spec in specs])
+
+
+def _protect(options: argparse.Namespace, sources: list[Path]) -> None:
+    for output in filter(None, [*options.out, options.plot]):
+        target = output.expanduser().resolve()
+        for source in sources:
+            if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
+                raise SnoError(f"{output} is also an input, and would be overwritten. Choose another name.")
+
+
+def _check_size(values: int) -> None:
+    limits.check(
+        values, MOST_VALUES, "the number of output values", "Use a coarser --grid or fewer --points."
+    )
+
+
+def _windows(domain: "Domain", bounds: dict[str, tuple[float, float]]) -> float:
+    return float(np.ptp(bounds["t"]) / np.ptp(domain.bounds["t"])) if "t" in bounds else 1.0
+
+
+def _grid_counts(
+    grid: list[int] | None, domain: "Domain", bounds: dict[str, tuple[float, float]]
+) -> dict[str, int]:
+    if grid is None:
+        counts = dict.fromkeys(bounds, GRID_POINTS.get(len(bounds), 5))
+        if (windows := _windows(domain, bounds)) > 1:
+            counts["t"] = max(counts["t"], math.ceil(LEVELS_PER_WINDOW * windows) + 1)
+        return counts
+    if len(grid) not in (1, len(bounds)):
+        raise SnoError(f"--grid has {len(grid)} numbers. Give one, or one for each of {', '.join(bounds)}.")
+    return dict(zip(bounds, grid * len(bounds), strict=False))
+
+
+def _evaluate(
+    solution: "Solution", domain: "Domain", points: np.ndarray | None, grid: list[int] | None
+) -> Field:
+    extras = {"error_estimate": np.asarray(solution.error_estimate), "trusted": np.asarray(solution.trusted)}
+    batch = extras["trusted"].size
+    if solution.outline is not None:
+        extras["outline"] = solution.outline if len(solution.outline) > 1 else solution.outline[0]
+    if points is not None:
+        _check_size(batch * len(points))
+        return Field(dict(zip(domain.bounds, points.T, strict=True)), solution(points), False, extras=extras)
+
+    counts = _grid_counts(grid, domain, solution.bounds)
+    _check_size(batch * math.prod(counts.values()))
+    axes = {name: np.linspace(*solution.bounds[name], count) for name, count in counts.items()}
+    return Field(axes, solution.on_grid(**axes), True, extras=extras)
+
+
+def _replay(model: "Model", options: argparse.Namespace, inputs: dict[str, str]) -> "Replay":
+    from sno.problem.expressions import number
+    from sno.solving.files import read_input
+    from sno.solving.measured import replay
+    from sno.solving.samples import Samples
+
+    problem, bounds = model.problem, model.problem.domain.bounds
+    # Measurements run past the trained window, so no grid can be assumed and no gap is out of range.
+    points, values = read_field(options.measured, "u", bounds, {}, bare=False)
+    if points is None:
+        raise SnoError(f"{options.measured} holds one number. Give u on a grid over {', '.join(bounds)}.")
+    until = points[:, list(bounds).index("t")].max() if "t" in bounds else None
+    known: dict[str, Any] = dict(inputs)
+    for name, text in inputs.items():
+        if is_file_spec(text):
+            known[name] = read_input(text, name, problem, until)
+        elif name in problem.ranges:
+            known[name] = number(text, problem.constants, name)
+    steps = _assignments("--smooth", options.smooth, "t=0.2")
+    smoothing = {name: number(text, problem.constants, f"--smooth {name}") for name, text in steps.items()}
+    return replay(model, Samples(points, values, options.measured), options.finetune, smoothing, **known)
+
+
+def _percent(errors: np.ndarray) -> str:
+    if errors.size == 1:
+        return f"{100 * errors.item():.3g} %"
+    median, largest = _percent(np.median(errors)), _percent(errors.max())
+    return f"median {median}, largest {largest} (instance {errors.argmax()})"
+
+
+def _report(name: str, solution: "Solution", result: Field, finetune: bool) -> None:
+    estimates, trusted = (np.atleast_1d(result.extras[key]) for key in ("error_estimate", "trusted"))
+    instances = f"{len(trusted)} instances" if len(trusted) > 1 else "1 instance"
+    print(f"Solved {instances} with {name}, {'finetuned' if finetune else 'zero-shot'}.")
+    solved = result.values[np.isfinite(result.values)]
+    if solved.size:
+        print(f"  u from {solved.min():.6g} to {solved.max():.6g}")
+    print(f"  error estimate (relative L2): {_percent(estimates)}")
+    verdict = f"{trusted.sum()} of {len(trusted)}" if len(trusted) > 1 else "yes" if trusted[0] else "NO"
+    print(f"  trusted: {verdict}")
+    for warning in solution.warnings:
+        print(f"warning: {warning}")
+    if not result.on_grid and (outside := result.inside()):
+        count = (outside["inside"] == 0).sum()
+        print(f"warning: {count} of the {result.shape[0]} points lie outside the domain. u is NaN there.")
+
+
+def _plot(model: "Model", solution: "Solution", replayed: "Replay | None", path: Path) -> None:
+    from sno.formats.plots import Region, interpolant, plot_field, save_figure
+
+    domain, outline = model.problem.domain, None if solution.outline is None else solution.outline[0]
+    title = f"{model.name}, {'finetuned' if solution.finetuned else 'zero-shot'}"
+    if (solution.batch or 1) > 1 and len(domain.bounds) > 1:
+        title += f", first of {solution.batch} instances"
+    if not np.all(solution.trusted):
+        title += " (not all trusted)" if np.any(solution.trusted) else " (not trusted)"
+    region = Region(solution.bounds, domain.ball, outline, _windows(domain, solution.bounds) > 3, domain.star)
+    if replayed:
+        # Both are interpolated alike, so that the difference shown is the one at the sensors.
+        predicted, measured = (
+            interpolant(replayed.axes, u) for u in (replayed.prediction, replayed.measured)
+        )
+        figure = plot_field(region, predicted, measured, title, reference_name="measured")
+    else:
+        figure = plot_field(region, solution, title=title)
+    save_figure(figure, path)
