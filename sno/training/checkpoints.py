@@ -61,6 +61,7 @@ class Checkpointer(Callback):
         self.interval_seconds = interval_seconds
         self.request = request
         self.saved_step: int | None = None
+        self.stop: Stopped | None = None
         self.started = self.saved_at = time.monotonic()
         self.loss_sum: torch.Tensor | float = 0.0  # finite only if every loss since the last poll was
 
@@ -77,6 +78,10 @@ class Checkpointer(Callback):
     ) -> None:
         self.started -= checkpoint["callbacks"][self.state_key]["seconds"]
         self.saved_step = checkpoint["global_step"]
+
+    def on_train_batch_start(self, *_: Any) -> None:
+        if self.stop:  # only now, so that the saved step has been logged and validated too
+            raise self.stop
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
@@ -107,7 +112,7 @@ class Checkpointer(Callback):
             )
         self._save(trainer)
         if signal_number:
-            raise Stopped(signal_number, f"after {moment}, which is saved in {self.path}")
+            self.stop = Stopped(signal_number, f"after {moment}, which is saved in {self.path}")
 
     def _save(self, trainer: Trainer) -> None:
         trainer.save_checkpoint(self.path, weights_only=False)  # False: with the optimizer's state

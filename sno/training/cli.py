@@ -93,7 +93,7 @@ class FitCLI(LightningCLI):
     def instantiate_classes(self) -> None:
         check_trainer(self.config.trainer)
         try:
-            self.config_init = self.parser.instantiate_classes(self.config)
+            self.config_init = self.parser.instantiate(self.config)
         except (ValueError, TypeError) as error:
             raise SnoError(_one_line(str(error))) from None
         self.trainer = self.stage_trainer(steps=1, folder=Path())
@@ -102,7 +102,7 @@ class FitCLI(LightningCLI):
         self, steps: int, folder: Path, callbacks: Sequence[Callback] = (), loggers: Sequence[Logger] = ()
     ) -> Trainer:
         """A Trainer of its own for each stage: a reused one would keep its step count."""
-        self.config_init = self.parser.instantiate_classes(self.config)
+        self.config_init = self.parser.instantiate(self.config)
         options = stage_options(self.config_init.trainer, steps, folder, callbacks, loggers)
         try:
             trainer = self.instantiate_trainer(**options)
