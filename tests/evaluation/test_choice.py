@@ -22,7 +22,8 @@ def chosen(problem):
 
 @pytest.mark.parametrize("name", SUITES)
 def test_shipped_problems_get_their_suites(name):
-    assert chosen(block(name)) == name
+    paths = [*CONFIGS.rglob(f"{name}.yaml")]
+    assert {chosen(yaml.safe_load(path.read_text())["problem"]) for path in paths} == {name}
 
 
 def test_the_prior_and_the_spelling_do_not_matter():

@@ -32,13 +32,17 @@ def test_the_table_the_json_and_the_pictures(trained, tmp_path, capsys):
 
 
 def test_the_seed_fixes_the_test_set(trained, tmp_path):
+    model = trained("reaction_diffusion_robin")
     first, again, other = (
-        report(trained("viv"), tmp_path, "--count", 1, "--no-trust", "--seed", seed)["rows"]
-        for seed in (0, 0, 1)
+        report(model, tmp_path, "--count", 1, "--no-trust", "--seed", seed)["rows"] for seed in (0, 0, 1)
     )
     assert first == again
     assert all(a["linear"]["mean"] != b["linear"]["mean"] for a, b in zip(first, other, strict=True))
-    assert max(row["finetuned"]["mean"] for row in first) < 3e-3
+
+
+def test_viv_is_followed_over_forty_windows(trained, tmp_path):
+    rows = report(trained("viv"), tmp_path, "--count", 1, "--no-trust")["rows"]
+    assert max(row["finetuned"]["mean"] for row in rows) < 3e-3
 
 
 @pytest.mark.parametrize(("name", "bound"), [("interval", 1e-4), ("star", 5e-2)])

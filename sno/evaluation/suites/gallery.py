@@ -77,9 +77,8 @@ def darcy(settings: Settings) -> Suite:
     a = Composed(lambda g: 2 ** np.tanh(g), (gaussian_process(random, in_turn([1, 1 / 3], count), [1, 1]),))
 
     def solve(part: slice, fineness: int) -> np.ndarray:
-        return solve_darcy(a[part], f[part], boundary[part], cells=CELLS * fineness)[
-            :, ::fineness, ::fineness
-        ]
+        step = 2 * fineness
+        return solve_darcy(a[part], f[part], boundary[part], cells=CELLS * step)[:, ::step, ::step]
 
     inputs = {"f": f, "boundary": boundary, "a": a}
     return _suite("a, f and boundary from GPs", "quadratic finite elements", settings, inputs, solve, SQUARE)
@@ -90,9 +89,8 @@ def helmholtz(settings: Settings) -> Suite:
     f, flux = _on_square(random, count), _on_square(random, count)
 
     def solve(part: slice, fineness: int) -> np.ndarray:
-        return solve_helmholtz(f[part], flux[part], k_squared=30, cells=CELLS * fineness)[
-            :, ::fineness, ::fineness
-        ]
+        step = 3 * fineness
+        return solve_helmholtz(f[part], flux[part], k_squared=30, cells=CELLS * step)[:, ::step, ::step]
 
     inputs = {"f": f, "flux": flux}
     return _suite("f and flux from GPs", "quadratic finite elements", settings, inputs, solve, SQUARE)
