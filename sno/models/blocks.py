@@ -57,7 +57,7 @@ class Block(nn.Module):
         self.mix = nn.Linear(2 * width, 2 * width, bias=False)
         self.head = zeroed(nn.Linear(2 * width, tokens.size, bias=False))
 
-    def forward(self, context: Tensor, data: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, context: Tensor, data: Tensor, memory=0.0) -> tuple[Tensor, Tensor]:
         """(1 or batch, tokens, width), (batch, tokens, size) -> the same shapes."""
         width = context.shape[-1]
         queries, keys, values, gates = self.attend(functional.layer_norm(context, (width,))).chunk(4, -1)
@@ -68,9 +68,10 @@ class Block(nn.Module):
             [width, width, 2 * width], -1
         )
         context = context + self.contract(value * functional.silu(gate))
-        own, shared = self.embed(data).chunk(2, -1)
+        embedded = self.embed(data) + memory
+        own, shared = embedded.chunk(2, -1)
         mixed = self.mix(torch.cat([own, self._merge(weights @ self._split(shared * (1 + gates)))], -1))
-        return context, self.head(mixed * data_gates)
+        return context, self.head(mixed * data_gates), embedded + mixed * data_gates
 
     def _split(self, tokens: Tensor) -> Tensor:
         return tokens.unflatten(-1, (self.heads, -1)).transpose(1, 2)

@@ -24,7 +24,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     line, large = len(space.axes) == 1 and space.size < 1000, space.size > 5000
     # One matrix is the whole answer to a linear problem on a fixed domain: there is little left to learn.
     varies = any(space.varying(relation) for relation in space.relations)
-    size = usable if len(space.axes) == 1 else min(round(0.75 * usable), _LARGEST_DERIVED_BASIS)
+    size = min(usable, _LARGEST_DERIVED_BASIS)
     _fill(encoder, size=size, batch_size=256 if line else 32 if large else 64)
     _fill(
         operator,

@@ -15,6 +15,7 @@ from sno.problem.grids.tensors import full_precision
 from sno.problem.instance import Instance
 
 _RIDGE = float(os.environ.get("RIDGE", 1e-13))  # of each input's variance
+_SHRINKAGE = float(os.environ.get("SHR", 1e-4))
 _CHUNK_VALUES = 2_000_000
 
 
@@ -89,7 +90,12 @@ class LinearPath(nn.Module):
                 break
         del gram
         size = self.basis.size
-        self.matrix.copy_(torch.cholesky_solve(inputs[:size].T * deviations[:size], factor) / sizes[:, None])
+        weights = torch.cholesky_solve(inputs[:size].T, factor)
+        # The regression shrinks a basis function's own inputs by this matrix; undo all but the worst of that.
+        shrinkage = (1 - _SHRINKAGE) * inputs[:size] @ weights
+        shrinkage.diagonal().add_(_SHRINKAGE)
+        weights = torch.linalg.solve(shrinkage, weights, left=False)
+        self.matrix.copy_(weights * deviations[:size] / sizes[:, None])
         from_first_rank(self.matrix)
         self._double = None
 

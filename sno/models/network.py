@@ -65,16 +65,17 @@ class Features(nn.Module):
         return [values / scale for values, scale in zip(raw, self.channel_scales, strict=True)]
 
     def fit(self, batches: Sequence[Batch], sources: Sequence[Tensor]) -> None:
+        weights = self.space.weight_table.like(sources[0]) * self.space.size if self.relation.face is None else 1.0
         channels = [self.space.channels(self.relation, batch.u, batch.instance.shape) for batch in batches]
         for scale, values in zip(self.channel_scales, zip(*channels, strict=True), strict=True):
-            scale.copy_(typical_size(values))
+            scale.copy_(typical_size(values, weights))
         context = [self._raw_context(batch.instance, batch.u) for batch in batches]
         for mean, scale, values in zip(
             self.context_means, self.context_scales, zip(*context, strict=True), strict=True
         ):
             mean.copy_(mean_over_ranks(torch.stack([x.mean() for x in values]).mean()))
             scale.copy_(typical_size([x - mean for x in values]))
-        self.source_scale.copy_(typical_size(sources))
+        self.source_scale.copy_(typical_size(sources, weights))
 
 
 class Correction(nn.Module):
@@ -113,6 +114,8 @@ class Correction(nn.Module):
             for _ in range(blocks * equation.nonlinear)
         )
         self.blocks = nn.ModuleList(Block(self.tokens, width, settings.heads) for _ in range(blocks))
+        # Nothing reads the last context, and DDP refuses a parameter that gets no gradient.
+        self.blocks[-1].get_submodule("contract").requires_grad_(False)
         self.register_buffer("u_scale", torch.ones(()))
 
     def _embedding(self, fields: list[Tensor], width: int) -> nn.Linear | None:
@@ -145,7 +148,9 @@ class Correction(nn.Module):
         added: dict[int, Tensor | float] = dict.fromkeys(self.features_of, 0.0)
         gates: dict[int, Tensor] = {}
         self.trace = []
-        for depth, block in enumerate(self.blocks):
+        memory = 0.0
+        first = coefficients
+        for depth, block in enumerate([] if "P" in V and "notr" not in V else self.blocks):
             u = basis.values(coefficients)
             response = coefficients * 0 if self.varying else coefficients
             for index in self.varying:
@@ -161,18 +166,32 @@ class Correction(nn.Module):
                     step = step + sum(gate * channel for gate, channel in zip(own, channels, strict=False))
                 added[index] = added[index] + step
                 response = response + linear.respond(index, step * features.source_scale)
-                if not index and seen:
+                if not index and seen and "notr" not in V:
                     tokens = tokens + self.embed_estimate[depth](self._split([*seen, squash(added[0])]))
             if "notr" in V:
                 coefficients = coefficients + response
                 continue
-            tokens, amendment = block(tokens, self.tokens.split(basis.values(response) / self.u_scale))
+            seen = basis.values(response) / self.u_scale
+            if "first" in V and not depth:
+                seen = seen + 0.2 * u
+            tokens, amendment, memory = block(tokens, self.tokens.split(seen), memory if "mem" in V else 0.0)
             step = self.tokens.join(amendment.to(u.dtype)) * float(os.environ.get("GAIN", 1))
             added[0] = added[0] + step
             coefficients = coefficients + linear.respond(0, step * equation.source_scale)
             if self.varying:
                 coefficients = coefficients + response
             self.trace.append(coefficients)
+        if "P" in V:
+            u = basis.values(coefficients)
+            d = basis.values(response) if "notr" in V else u
+            if equation.nonlinear:
+                tokens = tokens + self.embed_estimate[0](self._split([squash(x) for x in [*equation.channels(u, instance), d / self.u_scale]]))
+            data = self.tokens.split(d)
+            out = 0
+            for block in self.blocks:
+                tokens, amendment, memory = block(tokens, data, memory)
+                out = out + amendment
+            return coefficients + basis.project(self.tokens.join(out))
         return coefficients
 
 
@@ -181,8 +200,8 @@ def squash(values: Tensor) -> Tensor:
     return 4 * torch.tanh(values / 4)
 
 
-def typical_size(values: Sequence[Tensor]) -> Tensor:
-    size = mean_over_ranks(torch.stack([x.double().square().mean() for x in values]).mean()).sqrt()
+def typical_size(values: Sequence[Tensor], weights: Tensor | float = 1.0) -> Tensor:
+    size = mean_over_ranks(torch.stack([(weights * x.double().square()).mean() for x in values]).mean()).sqrt()
     return torch.where(size > 0, size, 1)
 
 

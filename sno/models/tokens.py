@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from sno.models.basis import Basis
 from sno.problem.grids.axis import Axis
-from sno.problem.grids.tensors import Table, transform
+from sno.problem.grids.tensors import Table, full_precision, transform
 
 _OVERLAP = 0.25  # of the stride, on each side
 
@@ -48,6 +48,7 @@ class Patches:
         windows = windows.reshape(len(values), *sum(pairs, ())).permute(0, *axes[::2], *axes[1::2])
         return windows.expand(-1, *self.counts, *(-1,) * len(pairs)).reshape(len(values), self.count, -1)
 
+    @full_precision
     def join(self, tokens: Tensor) -> Tensor:
         count = len(self.counts)
         interleaved = (axis + half for axis in range(1, count + 1) for half in (0, count))
@@ -90,6 +91,10 @@ def _counts(axes: tuple[Axis, ...], tokens: int) -> list[int]:
         if len(axes[longest].nodes) < 4 * counts[longest]:
             break
         counts[longest] *= 2
+    for index, axis in enumerate(axes):  # patches that tile a period exactly can share their weights
+        near = [n for n in (counts[index], counts[index] - 1) if n and len(axis.nodes) % n == 0]
+        if axis.period and near and counts[index] > 4:
+            counts[index] = near[0]
     return counts
 
 

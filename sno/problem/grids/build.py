@@ -37,8 +37,8 @@ def default_grid(problem: Problem) -> Grid:
         layers = 5 * decay if fronts else 0 if name in domain.periodic else 8 + 4 * math.sqrt(decay)
         grid[name] = math.ceil(min(max(fewest, 8 + drawn, 12 + 1.2 * waves, layers), _BUDGET[1]))
     fixed: Grid = {}
-    if domain.star:
-        fixed = {"radius": 14, "angle": 96} if dimensions == 2 else {"radius": 11, "angle": 48}
+    if domain.star:  # an odd number of angles leaves no Nyquist mode, which a corner would excite
+        fixed = {"radius": 14, "angle": 105} if dimensions == 2 else {"radius": 11, "angle": 45}
     budget = _BUDGET.get(dimensions, _BUDGET[3]) / math.prod(fixed.values())
     if domain.ball:
         most = _BALL_FEATURES // (3 if grid and not _vanishes(problem) else 1)
@@ -80,7 +80,7 @@ def build_space(problem: Problem, grid: Grid | None = None) -> Space:
             spare = 2 + problem.equation.order([name]) - len(constraints)
             axes.append(Interval(name, bounds, grid[name], list(constraints.values()), spare))
         elif domain.star[:1] == (name,):
-            axes.append(Radial(name, (0, 1), grid["radius"], spare=problem.equation.order(domain.star)))
+            axes.append(Radial(name, (0, 1), grid["radius"], spare=(problem.equation.order(domain.star) + 1) // 2))
             axes.append(Periodic(domain.star[1], (0, 2 * math.pi), grid["angle"]))
         elif domain.ball[:1] == (name,):
             built_in += _vanishes(problem)

@@ -177,7 +177,11 @@ class StarSpace(Space):
 
     def weighting(self, relation: Relation, shape: Shape) -> Tensor | float:
         order = relation.order(self.plane)
-        return (shape["star radii"] / STAR_RADIUS) ** order if order else 1.0
+        if not order:
+            return 1.0
+        # r^2, but as the grid's own Jacobian: at a corner, only that keeps the equation in divergence form.
+        x, y = self._rim(shape)
+        return ((x * self._turned(y) - y * self._turned(x)) / STAR_RADIUS**2) ** (order / 2)
 
     def varying(self, relation: Relation) -> tuple[str, ...]:
         moves = relation.order(self.plane) or set(relation.names) - {*relation.terms, *self.problem.ranges}
@@ -205,8 +209,13 @@ class StarSpace(Space):
         def derivative(orders: Orders) -> Tensor:
             for column, (radial, angular) in metric.items():
                 if orders[column]:
-                    by_rho, by_alpha = gradient((*orders[:column], orders[column] - 1, *orders[column + 1 :]))
-                    return torch.addcmul(radial * by_rho, angular, by_alpha)
+                    lower = (*orders[:column], orders[column] - 1, *orders[column + 1 :])
+                    if not lower[self.radial] + lower[self.angular]:
+                        by_rho, by_alpha = gradient(lower)
+                        return torch.addcmul(radial * by_rho, angular, by_alpha)
+                    inner = derivative(lower)
+                    flux = torch.addcmul(self._turned(angular * jacobian * inner) / jacobian, radial, inner)
+                    return torch.addcmul(flux / rho, radial, along(inner, outward, self.radial))
             return self.along_axes(values, orders)
 
         return derivative
