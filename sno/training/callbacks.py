@@ -10,6 +10,7 @@ from sno.models.metrics import RelativeL2
 from sno.models.operator import OperatorTransformer
 from sno.sampling.data import SamplerDataModule
 from sno.solving.finetune import validate
+from sno.training.progress import log_interval
 
 CALIBRATION_BATCHES = 8
 FINETUNED_INSTANCES = 4  # per rank
@@ -24,6 +25,7 @@ class Calibration(Callback):
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         assert isinstance(pl_module, OperatorTransformer)
         if not pl_module.calibrated:
+            trainer.print("Fitting the linear path.", flush=True)  # minutes, for the largest bases
             pl_module.calibrate(islice(self.data.dataset("calibration"), CALIBRATION_BATCHES))
 
 
@@ -67,13 +69,13 @@ class Throughput(Callback):
         step = trainer.global_step
         stepped = (batch_idx + 1) % trainer.accumulate_grad_batches == 0
         last = step == trainer.max_steps
-        if not (stepped and (last or step % trainer.log_every_n_steps == 0)):
+        if not (stepped and (last or step % log_interval(trainer) == 0)):
             return
         now = time.perf_counter()
         rate = self.batches * self.data.batch_size * trainer.world_size / (now - self.since)
         self.batches, self.since = 0, now
         metrics = {f"{self.data.stage}/instances_per_second": rate}
-        if outputs and step % trainer.log_every_n_steps:  # a stage's last loss, which Lightning would skip
+        if outputs and step % log_interval(trainer):  # a stage's last loss, which Lightning would skip
             metrics[f"{self.data.stage}/loss"] = float(outputs["loss"]) * trainer.accumulate_grad_batches
         for logger in trainer.loggers:
             logger.log_metrics(metrics, step=step - 1)  # Lightning numbers a step from 0

@@ -18,7 +18,7 @@ from sno.models.defaults import complete
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, FinetuneSettings, OperatorSettings, Settings, Steps
 from sno.training.keys import FIXED_TRAINER_OPTIONS, check_key, flattened, merged
-from sno.training.options import Plan, WandbOptions
+from sno.training.options import Plan, WandbOptions, run_folder
 from sno.training.trainer import TRAINER_DEFAULTS, check_trainer, stage_options
 
 SETTINGS = {
@@ -34,7 +34,7 @@ class FitCLI(LightningCLI):
 
     def __init__(self, name: str, config: Mapping[str, Any], flags: Sequence[str] = ()) -> None:
         self.name = name
-        self.given = config
+        self.given = merged({}, config)  # with dotted keys spelt out
         super().__init__(
             args=list(flags),
             run=False,
@@ -75,7 +75,7 @@ class FitCLI(LightningCLI):
         assert isinstance(args, list)
         defaults = parser.get_defaults()
         known = ["problem", *(key for key in defaults.keys() if key not in ("config", "like"))]  # noqa: SIM118
-        given = merged({}, {key: value for key, value in self.given.items() if value not in (None, {})})
+        given = {key: value for key, value in self.given.items() if value not in (None, {})}
         given.pop("problem", None)  # the engine checks this block, and its messages say more
         for key, _ in flattened(given):
             check_key(key, known, "config")
@@ -138,7 +138,7 @@ class FitCLI(LightningCLI):
             problem=problem,
             settings=settings,
             seed=int(options.seed),
-            run_dir=Path(options.run_dir or Path("runs", name)).expanduser(),
+            run_dir=run_folder(options.run_dir, name),
             reuse_encoder=Path(options.reuse_encoder).expanduser() if options.reuse_encoder else None,
             checkpoint_seconds=float(options.checkpoint_seconds),
             wandb=self.config_init.wandb,

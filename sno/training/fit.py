@@ -1,7 +1,6 @@
 """One fit: claim the run folder, train the two stages, and write the model."""
 
 import logging
-import signal
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,10 +16,11 @@ from sno.models.file import save
 from sno.training.cli import FitCLI
 from sno.training.folder import RunFolder
 from sno.training.keys import merged
-from sno.training.options import Plan
+from sno.training.launch import launch, needs_launching
+from sno.training.options import Plan, run_folder
 from sno.training.progress import closing_table
 from sno.training.ranks import explain_os_error, join_ranks, on_rank_zero
-from sno.training.signals import Stopped, StopRequest, listening
+from sno.training.signals import Stopped, StopRequest, leave, listening
 from sno.training.stages import Stages
 from sno.training.tracking import tracking
 
@@ -34,8 +34,7 @@ def fit(
     """Train a solver, or carry on with the one in `run_dir`, and return it.
 
     `config` is a file, a shipped config's name or a mapping. `overrides` are merged into it, as in
-    `fit("poisson", steps={"operator": 500}, trainer={"devices": 2})`. With several devices, Lightning
-    starts the calling script again for each further rank.
+    `fit("poisson", steps={"operator": 500}, trainer={"devices": 2})`.
     """
     from sno.solving.model import load
 
@@ -45,7 +44,11 @@ def fit(
     call = ", ".join([source, *(f"{key}={value!r}" for key, value in overrides.items())])
     if run_dir is not None:
         overrides["run_dir"] = str(run_dir)
-    return load(train(name, merged(given, overrides), flags=(), command=f"sno.fit({call})"))
+    given = merged(merged({"name": name}, given), overrides)
+    if needs_launching(given):
+        launch(given)
+        return load(run_folder(given.get("run_dir"), given["name"]))
+    return load(train(name, given, flags=(), command=f"sno.fit({call})"))
 
 
 def train(name: str, config: Mapping[str, Any], flags: Sequence[str], command: str) -> Path:
@@ -64,9 +67,7 @@ def train(name: str, config: Mapping[str, Any], flags: Sequence[str], command: s
             if isinstance(ending, SnoError):
                 raise
             print(ending, file=sys.stderr)
-            if ending.signal_number == signal.SIGINT:
-                raise KeyboardInterrupt from None
-            raise SystemExit(128 + ending.signal_number) from None
+            leave(ending.signal_number)
         except OSError as error:
             raise SnoError(explain_os_error(error)) from None
         finally:

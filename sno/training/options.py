@@ -23,6 +23,10 @@ class WandbOptions:
     entity: str | None = None
 
 
+def run_folder(run_dir: str | None, name: str) -> Path:
+    return Path(run_dir or Path("runs", name)).expanduser()
+
+
 @dataclass(frozen=True)
 class Plan:
     """A checked config, with every derived setting filled in."""

@@ -17,6 +17,10 @@ _ROWS = {
 }
 
 
+def log_interval(trainer: Trainer) -> int:
+    return trainer.log_every_n_steps  # type: ignore[attr-defined]  # Lightning sets it from a connector
+
+
 class StepBar(ProgressBar):
     """Counts a stage's steps, where Lightning's bars count the batches of an epoch that never ends."""
 
@@ -49,7 +53,7 @@ class StepBar(ProgressBar):
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         if self.bar is None or not self.enabled:
             return
-        if trainer.global_step % trainer.log_every_n_steps == 0:  # the loggers read the values then anyway
+        if trainer.global_step % log_interval(trainer) == 0:  # the loggers read the values then anyway
             names = [f"{self.stage}/{name}" for name in ("loss", "error", "zero_shot", "finetuned")]
             metrics = {name: trainer.logged_metrics[name] for name in names if name in trainer.logged_metrics}
             shown = {name.partition("/")[2]: f"{float(value):.2e}" for name, value in metrics.items()}
@@ -60,7 +64,8 @@ class StepBar(ProgressBar):
         if self.bar is not None:
             self.bar.close()
 
-    on_exception = on_train_end
+    def on_exception(self, *_: Any) -> None:
+        self.on_train_end()
 
 
 def closing_table(results: Mapping[str, float], model: Path) -> str:
@@ -69,7 +74,10 @@ def closing_table(results: Mapping[str, float], model: Path) -> str:
         steps, seconds = results[f"{stage}/steps"], results[f"{stage}/seconds"]
         lines.append(f"{stage:14}{steps:10.0f}{_duration(seconds):>12}")
     lines += ["", "relative L2 error on validation draws"]
-    lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items() if key in results]
+    lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items()]
+    lines[-1] += "  (on fewer draws)"
+    if results["operator/zero_shot"] == results["operator/linear"]:
+        lines.append("The network did not improve on the linear path, so the model leaves it out.")
     return "\n".join([*lines, "", f"The model is in {model}"])
 
 

@@ -1,11 +1,13 @@
 """Signals that ask a run to stop. A handler only takes a note; the ranks act on it between steps."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
+from typing import NoReturn
 
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
 
@@ -24,9 +26,18 @@ class StopRequest:
     signal_number: int = 0  # until a signal comes
 
     def note(self, signal_number: int, frame: FrameType | None) -> None:
-        if signal_number == self.signal_number == signal.SIGINT:
-            raise KeyboardInterrupt  # a second Ctrl-C does not wait for the save
+        if signal_number == signal.SIGINT:
+            if self.signal_number == signal.SIGINT:
+                raise KeyboardInterrupt
+            os.write(2, b"\nSaving before stopping. Ctrl-C again leaves at once.\n")  # print is not reentrant
         self.signal_number = signal_number
+
+
+def leave(signal_number: int) -> NoReturn:
+    """End as the signal would have, had nothing caught it: the shell sees 128 + its number."""
+    if signal_number == signal.SIGINT:
+        raise KeyboardInterrupt from None
+    raise SystemExit(128 + signal_number) from None
 
 
 @contextmanager

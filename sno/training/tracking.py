@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 from unittest.mock import patch
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wandb import Run
 
 CONNECT_SECONDS = 20
+UPLOAD_SECONDS = 120  # less than the warning that the job scripts ask of SLURM
 
 
 @contextmanager
@@ -46,20 +47,25 @@ def _start_wandb(plan: Plan, folder: RunFolder) -> "Run | None":
         "id": folder.wandb_id(),
         "dir": folder.root,
         "config": plan.config,
+        "reinit": "create_new",  # leaves alone a run that the calling program has open
         "allow_val_change": True,  # the step counts may have been raised
     }
-    settings = {"silent": True, "console": "off", "init_timeout": CONNECT_SECONDS}
+    settings = wandb.Settings(
+        silent=True, console="off", init_timeout=CONNECT_SECONDS, finish_timeout=UPLOAD_SECONDS
+    )
     asked = os.environ.get("WANDB_MODE", "online")
     if asked == "disabled":
         return None
-    for mode in ("online", "offline") if asked == "online" else ("offline",):
+    modes: list[Literal["online", "offline"]] = ["online", "offline"] if asked == "online" else ["offline"]
+    for mode in modes:
         try:
             if mode == "online" and not wandb.login(prompt=False, verify=False):
                 continue
-            resume = "allow" if mode == "online" else None
-            run = wandb.init(**options, mode=mode, resume=resume, settings=wandb.Settings(**settings))
-        except (wandb.Error, OSError) as error:  # losing the dashboard must not lose the job
-            print(f"W&B could not start {mode}: {str(error).splitlines()[0]}", file=sys.stderr)
+            run = wandb.init(**options, mode=mode, resume="allow", settings=settings)
+        except Exception as error:  # W&B's errors share no base class, and none is worth losing the job
+            reason = str(error).partition("\n")[0]
+            print(f"W&B could not start {mode}: {reason}", file=sys.stderr)
+            wandb.teardown()  # or else the failed attempt keeps hold of the run's id
             continue
         run.define_metric("*", step_metric="trainer/global_step")
         print(f"W&B: {run.url if mode == 'online' else f'offline, in {folder.root}/wandb'}")

@@ -18,7 +18,7 @@ from sno.training.progress import StepBar
 TRAINER_DEFAULTS = {
     "devices": 1,
     "precision": "32-true",
-    "limit_val_batches": 2,
+    "limit_val_batches": 4,
     "num_sanity_val_steps": 0,
     "log_every_n_steps": 50,
     "enable_progress_bar": True,

@@ -14,7 +14,7 @@ def test_a_fit_prints_bars_and_a_closing_table_and_nothing_else(undisturbed):
     bars = [line for line in result.stderr.splitlines() if line.strip()]
     assert all(re.match(r"(encoder|operator) *: +\d+%\|", line) for line in bars), result.stderr
     assert "30/30" in result.stderr and "90/90" in result.stderr
-    assert result.stdout.split()[:3] == ["stage", "steps", "time"]
+    assert re.match(r"Fitting the linear path.\s+stage +steps +time\n", result.stdout)
     assert result.stdout.strip().endswith(str(run_dir / "model.safetensors"))
     shown = dict(re.findall(r"(linear path|zero-shot|finetuned) +(\S+) %", result.stdout))
     assert float(shown["finetuned"]) < float(shown["zero-shot"]) < float(shown["linear path"])

@@ -79,12 +79,16 @@ def test_two_ranks_reach_the_error_of_one_with_twice_the_batch(two_ranks, undist
 
 
 def test_a_signal_to_either_rank_stops_both_and_they_resume_exactly(
-    run_fit, two_ranks, differing_weights, tmp_path
+    run_fit, fit_here, two_ranks, differing_weights, tmp_path, environment, monkeypatch
 ):
     for mishap, status in [("encoder 13 SIGUSR1 1", 138), ("operator 45 SIGTERM 0", 143)]:
         result = run_fit(tmp_path, *TWO_RANKS, mishap=mishap)
         assert result.returncode == status, result.stderr
         assert result.stderr.count("Stopped by") == 1 and "Traceback" not in result.stderr
-    assert run_fit(tmp_path, *TWO_RANKS).returncode == 0
+    for name in ("OMP_NUM_THREADS", "PYTHONPATH"):
+        monkeypatch.setenv(name, environment[name])
+    trainer = {"devices": 2, "callbacks": [{"class_path": "probes.Witness"}]}
+    model = fit_here(tmp_path, trainer=trainer, encoder={"batch_size": 16}, operator={"batch_size": 16})
+    assert model.name == "tiny"
     assert len(witnesses(tmp_path, "operator")[1]["batches"]) == 40
     assert differing_weights(tmp_path, two_ranks[0]) == []

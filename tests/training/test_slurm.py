@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -11,6 +12,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+
+from sno.formats.config import shipped_configs
 
 SCRIPTS = Path(__file__).parents[2] / "slurm"
 DAEMON_PATH = os.environ["PATH"] + ":/usr/sbin"
@@ -129,3 +132,10 @@ def test_a_two_task_job_survives_its_time_limit_and_preemption(
     assert results["operator/zero_shot"] < 0.5 * results["operator/linear"]
     assert run_fit(tmp_path / "calm", *flags, "--trainer.devices", 2).returncode == 0
     assert differing_weights(run_dir, tmp_path / "calm") == []
+
+
+def test_the_array_covers_the_papers_cases():
+    script = (SCRIPTS / "paper_array.sbatch").read_text()
+    cases = re.search(r"cases=\((.*)\)", script)[1].split()
+    assert {f"paper/{case}" for case in cases} <= shipped_configs().keys()
+    assert f"--array=0-{len(cases) - 1}\n" in script and len(set(cases)) == 6
