@@ -11,6 +11,7 @@ from sno.models.operator import OperatorTransformer
 from sno.sampling.data import SamplerDataModule
 from sno.solving.finetune import validate
 from sno.training.progress import log_interval
+from sno.training.ranks import announce
 
 CALIBRATION_BATCHES = 8
 FINETUNED_INSTANCES = 4  # per rank
@@ -25,7 +26,7 @@ class Calibration(Callback):
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         assert isinstance(pl_module, OperatorTransformer)
         if not pl_module.calibrated:
-            trainer.print("Fitting the linear path.", flush=True)  # minutes, for the largest bases
+            announce(trainer, "Fitting the linear path.")  # minutes, for the largest bases
             pl_module.calibrate(islice(self.data.dataset("calibration"), CALIBRATION_BATCHES))
 
 

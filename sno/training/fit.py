@@ -19,7 +19,7 @@ from sno.training.keys import merged
 from sno.training.launch import launch, needs_launching
 from sno.training.options import Plan, run_folder
 from sno.training.progress import closing_table
-from sno.training.ranks import explain_os_error, join_ranks, on_rank_zero
+from sno.training.ranks import announce, explain_os_error, join_ranks, on_rank_zero
 from sno.training.signals import Stopped, StopRequest, leave, listening
 from sno.training.stages import Stages
 from sno.training.tracking import tracking
@@ -80,7 +80,7 @@ def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> No
     on_rank_zero(trainer, lambda: folder.claim(plan.config, plan.reuse_encoder))
     results = on_rank_zero(trainer, folder.finished)
     if results:
-        trainer.print(f"{folder.root} is already finished. Raise steps.operator to train it further.")
+        announce(trainer, f"{folder.root} is already finished. Raise steps.operator to train it further.")
     else:
         with tracking(plan, folder, trainer.is_global_zero) as loggers:
             stages = Stages(cli, plan, folder, loggers, request)
@@ -88,7 +88,7 @@ def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> No
             results = stages.results
             on_rank_zero(trainer, lambda: save(operator, folder.model, name=plan.name, command=plan.command))
             on_rank_zero(trainer, lambda: folder.finish(stages.results))
-    trainer.print(closing_table(results, folder.model))
+    announce(trainer, closing_table(results, folder.model))
 
 
 @contextmanager

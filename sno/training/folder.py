@@ -13,7 +13,8 @@ from filelock import FileLock, Timeout
 from sno.errors import SnoError
 from sno.formats.config import read_config
 from sno.formats.write import atomic_path
-from sno.training.keys import flattened
+from sno.settings import Settings
+from sno.training.keys import flattened, merged
 
 # The Trainer's options that change the weights. The others may differ from job to job.
 _WEIGHTY = (
@@ -140,7 +141,8 @@ class RunFolder:
 
 
 def _changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
-    old, new = _identity(before), _identity(after)
+    # A setting that is newer than the run had its default there.
+    old, new = _identity(merged(Settings().to_dict(), before)), _identity(after)
     return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
 
 

@@ -33,7 +33,7 @@ class Pictures(Callback):
         batch = next(iter(self.data.dataset("validation", batch_size=CURVES)))
         assert isinstance(pl_module, FunctionEncoder | OperatorTransformer)
         if isinstance(pl_module, FunctionEncoder):
-            coefficients = pl_module.encode(batch.u)
+            coefficients = pl_module.to_basis(pl_module.encode(batch.u))
         else:
             coefficients = pl_module(batch.instance)
         space = pl_module.space

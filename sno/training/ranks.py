@@ -1,8 +1,10 @@
 """Starting the ranks, and letting one of them act for all."""
 
+import atexit
 from collections.abc import Callable
 from typing import TypeVar
 
+import torch.distributed
 from lightning.pytorch import Trainer
 
 from sno.errors import SnoError
@@ -20,6 +22,13 @@ def join_ranks(trainer: Trainer) -> None:
         strategy.launcher.launch(strategy.setup_environment, trainer=trainer)
     except ValueError as error:  # the devices or nodes are not those that SLURM or torchrun started
         raise SnoError(f"trainer: {error}") from None
+    atexit.register(_disconnect)
+
+
+def _disconnect() -> None:
+    """Gloo's threads can abort a process that exits without this, and so replace its exit status."""
+    if torch.distributed.is_initialized():
+        torch.distributed.destroy_process_group()
 
 
 def on_rank_zero(trainer: Trainer, action: Callable[[], Result]) -> Result:
@@ -36,6 +45,11 @@ def on_rank_zero(trainer: Trainer, action: Callable[[], Result]) -> Result:
     if failure is not None:
         raise SnoError(failure)
     return result  # type: ignore[return-value]
+
+
+def announce(trainer: Trainer, text: str) -> None:
+    if trainer.is_global_zero:  # Trainer.print would speak once per node
+        print(text, flush=True)
 
 
 def explain_os_error(error: OSError) -> str:

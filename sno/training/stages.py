@@ -7,6 +7,7 @@ import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import Logger
 
+from sno.models.build import build_encoder, build_operator
 from sno.models.encoder import FunctionEncoder
 from sno.models.operator import OperatorTransformer
 from sno.sampling.data import SamplerDataModule
@@ -36,7 +37,7 @@ class Stages:
     def encoder(self) -> FunctionEncoder:
         plan, path = self.plan, self.folder.trained_encoder
         torch.manual_seed(plan.seed)
-        encoder = FunctionEncoder(plan.problem, plan.settings)
+        encoder = build_encoder(plan.problem, plan.settings)
         if on_rank_zero(self.cli.trainer, path.exists):
             trained = read_checkpoint(path)
             encoder.load_state_dict(trained["state_dict"])
@@ -55,7 +56,7 @@ class Stages:
     def operator(self, encoder: FunctionEncoder) -> OperatorTransformer:
         plan = self.plan
         torch.manual_seed(plan.seed)
-        operator = OperatorTransformer(encoder, plan.settings)
+        operator = build_operator(encoder, plan.settings)
         batch_size = derived(plan.settings.operator.batch_size)
         data = SamplerDataModule(Sampler(encoder.space), batch_size, plan.seed, "operator")
         callbacks = [Calibration(data), FinetuningCallback(data)]
