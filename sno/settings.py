@@ -25,11 +25,33 @@ class EncoderSettings:
         grid: Nodes per coordinate; `radius` and `angle` for a star, `degree` for a ball.
         size: Number of basis functions.
         batch_size: Instances per step and rank.
+        architecture: The Karhunen-Loeve basis alone, or the paper's networks too. The rest is for those.
+        functions: Number of neural basis functions.
+        sensors: Points per coordinate of a uniform grid, or a number of scattered points.
+        frequencies: Sine and cosine pairs in the feature expansion.
+        basis_width: Hidden width of the basis network.
+        basis_depth: Its hidden layers.
+        coefficient_network: Fully connected, convolutional, or pooled over a set of points.
+        coefficient_width: Hidden width of the coefficient networks.
+        coefficient_depth: Their hidden layers, or convolutions.
+        source_coefficients: The operator takes those of f from the network, or fitted by least squares.
+        learning_rate: Adam's peak learning rate.
     """
 
     grid: dict[str, int] | None = None
     size: int | None = None
     batch_size: int | None = None
+    architecture: Literal["default", "paper"] = "default"
+    functions: int | None = None
+    sensors: dict[str, int] | int | None = None
+    frequencies: int | None = None
+    basis_width: int | None = None
+    basis_depth: int | None = None
+    coefficient_network: Literal["mlp", "cnn", "set"] | None = None
+    coefficient_width: int | None = None
+    coefficient_depth: int | None = None
+    source_coefficients: Literal["network", "fitted"] | None = None
+    learning_rate: float | None = None
 
 
 @dataclass
@@ -45,6 +67,9 @@ class OperatorSettings:
         batch_size: Instances per step and rank.
         optimizer: SOAP with a linear decay, or Adam with cosine annealing.
         learning_rate: The peak learning rate.
+        architecture: A correction to the linear path, or the paper's Transformer. The rest is for that.
+        point_tokens: Most tokens per condition, field and geometry. `tokens` counts those of f.
+        feedforward_width: Hidden width of a block's feed-forward network.
     """
 
     tokens: int | None = None
@@ -55,6 +80,9 @@ class OperatorSettings:
     batch_size: int | None = None
     optimizer: Literal["soap", "adam"] = "soap"
     learning_rate: float = 3e-3
+    architecture: Literal["default", "paper"] = "default"
+    point_tokens: int | None = None
+    feedforward_width: int | None = None
 
 
 @dataclass

@@ -6,6 +6,7 @@ from typing import Any
 
 from sno import limits
 from sno.errors import SnoError
+from sno.models.paper.defaults import complete_paper
 from sno.problem import keys
 from sno.problem.grids.build import build_space, checked_grid
 from sno.problem.statement import Problem
@@ -20,6 +21,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     encoder, operator = settings.encoder, settings.operator
     encoder.grid = checked_grid(problem, encoder.grid)
     space = build_space(problem, encoder.grid)
+    complete_paper(space, settings)
     usable = math.prod(axis.size - axis.spare for axis in space.axes)
     line, large = len(space.axes) == 1 and space.size < 1000, space.size > 5000
     # One matrix is the whole answer to a linear problem on a fixed domain: there is little left to learn.

@@ -22,6 +22,7 @@ class FunctionEncoder(LightningModule):
         self.problem, self.settings = problem, settings
         self.space = build_space(problem, settings.encoder.grid)
         self.basis = Basis(self.space, derived(settings.encoder.size))
+        self.size = self.basis.size  # of the coefficients that `encode` gives
         self.error = RelativeL2()
         # Nothing here needs a gradient, but Lightning counts optimiser steps and DDP wants a parameter.
         self.anchor = nn.Parameter(torch.zeros(()))
@@ -30,9 +31,17 @@ class FunctionEncoder(LightningModule):
         """Values on the grid -> coefficients."""
         return self.basis.project(values)
 
+    def encode_source(self, values: Tensor) -> Tensor:
+        """The same for f, which need not meet the conditions on u."""
+        return self.basis.project(values)
+
+    def to_basis(self, coefficients: Tensor) -> Tensor:
+        """The encoder's coefficients of u -> those of `basis`."""
+        return coefficients
+
     def decode(self, coefficients: Tensor) -> Tensor:
         """Coefficients -> values on the grid."""
-        return self.basis.values(coefficients)
+        return self.basis.values(self.to_basis(coefficients))
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         self.basis.accumulate(batch.u)

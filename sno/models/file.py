@@ -11,8 +11,8 @@ import torch
 
 from sno import __version__
 from sno.errors import SnoError, suggestion
+from sno.models.build import build_encoder, build_operator
 from sno.models.defaults import complete
-from sno.models.encoder import FunctionEncoder
 from sno.models.operator import OperatorTransformer
 from sno.problem.statement import Problem
 from sno.settings import Settings
@@ -104,13 +104,13 @@ def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTra
     problem = Problem.from_dict(description["problem"])
     settings = complete(problem, Settings.from_dict(description["settings"]))
     with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
-        encoder = FunctionEncoder(problem, settings)
+        encoder = build_encoder(problem, settings)
         # The linear path's shape follows from the basis, so that is loaded first.
         prefix = "encoder."
         encoder.load_state_dict(
             {key[len(prefix) :]: value for key, value in tensors.items() if key.startswith(prefix)}
         )
-        operator = OperatorTransformer(encoder, settings)
+        operator = build_operator(encoder, settings)
     operator.load_state_dict(tensors)
     operator.uses_network = bool(description["uses_network"])
     return operator.requires_grad_(False).eval()

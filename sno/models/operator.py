@@ -1,11 +1,11 @@
 """Stage two: the OperatorTransformer maps source, conditions and geometry to u's coefficients."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import torch
 from lightning import LightningModule
-from torch import Tensor
+from torch import Tensor, nn
 
 from sno.errors import SnoError
 from sno.models.basis import Basis
@@ -13,7 +13,7 @@ from sno.models.distributed import mean_over_ranks
 from sno.models.encoder import FunctionEncoder
 from sno.models.linear import LinearPath
 from sno.models.metrics import RelativeL2, relative_l2
-from sno.models.network import Correction
+from sno.models.network import build_correction
 from sno.models.optimizers import scheduled
 from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
@@ -33,7 +33,7 @@ class OperatorTransformer(LightningModule):
         self.encoder = encoder.requires_grad_(False)
         self.problem, self.space, self.settings = encoder.problem, encoder.space, settings
         self.linear = LinearPath(encoder.basis)
-        self.network = Correction(self.linear, settings.operator)
+        self.network = self._build_network()
         self.uses_network = True
         self.zero_shot_error, self.linear_error = RelativeL2(), RelativeL2()
         self.register_buffer("is_calibrated", torch.tensor(False))
@@ -49,7 +49,8 @@ class OperatorTransformer(LightningModule):
     def calibrate(self, batches: Iterable[Batch]) -> None:
         """Fits the linear path and the network's units, from every rank's batches."""
         drawn = list(batches)
-        if not all(values.isfinite().all() for batch in drawn for values in batch.instance.data):
+        finite = torch.stack([values.isfinite().all() for batch in drawn for values in batch.instance.data])
+        if mean_over_ranks((~finite).float().sum()):  # every rank refuses, or none
             raise SnoError(
                 "problem.equation is not finite on the prior's draws, which take both signs. Lower "
                 "problem.prior.amplitudes, or write the equation for the deviation from a base value, "
@@ -57,8 +58,15 @@ class OperatorTransformer(LightningModule):
             )
         self.linear.linearisation.fit(drawn)
         self.linear.fit()
-        self.network.fit(self.linear, drawn)
+        self._fit_network(drawn)
         self.is_calibrated.fill_(True)
+
+    def _build_network(self) -> nn.Module:
+        return build_correction(self.linear, self.settings.operator)
+
+    def _fit_network(self, batches: Sequence[Batch]) -> None:
+        assert isinstance(self.network, Correction)
+        self.network.fit(self.linear, batches)
 
     def forward(self, instance: Instance) -> Tensor:
         """The zero-shot coefficients: one pass, in which the equation is not evaluated on any estimate."""

@@ -23,6 +23,7 @@ from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
 from sno.settings import FinetuneSettings, derived
 from sno.solving.krylov import gmres
+from sno.solving.lbfgs import lbfgs
 
 _KRYLOV_STEPS = 100
 _FORCING = 1e-2  # how far a Newton step of a nonlinear problem solves its linear system
@@ -142,9 +143,17 @@ class _Root(torch.autograd.Function):
         return adjoint, None, None
 
 
+def refine(operator: OperatorTransformer, instance: Instance, guess: Tensor) -> Tensor:
+    """The finetuned coefficients, by the model's `finetune.method`."""
+    settings = operator.settings.finetune
+    if settings.method == "lbfgs":
+        return lbfgs(operator.encoder, instance, guess, settings)
+    return finetune(operator.linear, instance, guess, settings).coefficients
+
+
 @torch.no_grad()
 def validate(operator: OperatorTransformer, batch: Batch) -> dict[str, Tensor]:
     """Zero-shot and finetuned values on the grid, to compare with `batch.u`."""
     guess = operator(batch.instance).float()
-    finetuned = finetune(operator.linear, batch.instance, guess, operator.settings.finetune).coefficients
+    finetuned = refine(operator, batch.instance, guess)
     return {"zero_shot": operator.basis.values(guess), "finetuned": operator.basis.values(finetuned).float()}

@@ -10,7 +10,7 @@ from sno.errors import SnoError
 from sno.models import file
 from sno.models.operator import OperatorTransformer
 from sno.problem.instance import Instance
-from sno.solving.finetune import finetune as newton
+from sno.solving.finetune import refine
 from sno.solving.inputs import Inputs
 from sno.solving.marching import march
 from sno.solving.rollout import window_shifts
@@ -61,7 +61,7 @@ class Model:
             return zero_shot(instance.to(torch.float32))
         with torch.no_grad():
             guess = zero_shot(instance.to(torch.float32))
-        return newton(self.operator.linear, instance, guess, self.operator.settings.finetune).coefficients
+        return refine(self.operator, instance, guess)
 
 
 def load(source: str | Path, device: str | torch.device = "cpu") -> Model:

@@ -1,0 +1,1 @@
+"""The paper's own function encoder and Transformer, chosen by `architecture: paper`."""
