@@ -54,19 +54,25 @@ class Sampler(nn.Module):
 
     @full_precision
     @torch.no_grad()
-    def draw(self, count: int, generator: torch.Generator, device: torch.device | None = None) -> Batch:
-        """`count` exact pairs on `device`, by default the generator's."""
+    def draw(
+        self,
+        count: int,
+        generator: torch.Generator,
+        device: torch.device | None = None,
+        shape: Shape | None = None,
+    ) -> Batch:
+        """`count` exact pairs on `device`, by default the generator's; on random shapes unless one is given."""
         draws = Draws(generator, torch.zeros((), dtype=self.dtype, device=device or generator.device))
-        network, instance = self.draw_parts(count, draws)
+        network, instance = self.draw_parts(count, draws, shape)
         u = self.space.constrain(network.derivative)
         for relation in self.space.relations:
             values = self._right_side(relation, network, u, instance, draws.like)
             instance.data.append(values.expand(count, *self.space.shape_of(relation.face)))
         return Batch(instance, u(self.space.zero))
 
-    def draw_parts(self, count: int, draws: Draws) -> tuple[Network, Instance]:
+    def draw_parts(self, count: int, draws: Draws, shape: Shape | None = None) -> tuple[Network, Instance]:
         """The network behind u, and the geometry, parameters and fields that go with it."""
-        shape = self.space.draw_shape(count, draws.generator, draws.like)
+        shape = shape or self.space.draw_shape(count, draws.generator, draws.like)
         amplitudes = draws.choice(self._table(self.prior.amplitudes), count)
         network = self._network(amplitudes, self.prior.scales, self.prior.isotropic, shape, draws)
         ones = (1,) * len(self.space.axes)

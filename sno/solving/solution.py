@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,6 +13,7 @@ from sno.models.operator import OperatorTransformer
 from sno.problem.domain import TIME
 from sno.problem.grids.interval import TOLERANCE
 from sno.problem.grids.tensors import along
+from sno.solving.contraction import contract
 from sno.solving.inputs import Inputs
 from sno.solving.readers import as_tensor
 from sno.solving.trust import Assessment, assess
@@ -177,22 +177,10 @@ class Solution:
                     ]
                     shape, outline = self._inputs.shape_of(own), self._inputs.outline_of(own)
                     tables, inside = space.features_at(where, shape, outline, values.dtype)
-                found = _contract(self._features(window, own), tables)
+                found = contract(self._features(window, own), tables)
                 values[first : first + group, start : start + step] = found.masked_fill(~inside, math.nan)
         return values
 
 
 def _undo(groups: Sequence[tuple[int, Tensor]]) -> Tensor:
     return torch.cat([members for _, members in groups]).argsort()
-
-
-def _contract(features: Tensor, tables: Sequence[Tensor]) -> Tensor:
-    """(batch, *features), and (1 or batch, n, features) per axis -> (batch, n)."""
-    order = np.argsort([table.shape[-1] for table in tables], kind="stable")
-    features, largest = features.permute(0, *(order + 1)), tables[order[-1]]
-    values = features.reshape(len(features), -1, features.shape[-1]) @ (
-        largest[0].T if len(largest) == 1 else largest.mT
-    )
-    for axis in order[:-1]:
-        values = (values.unflatten(1, (tables[axis].shape[-1], -1)) * tables[axis].mT[:, :, None]).sum(1)
-    return values[:, 0]
