@@ -1,7 +1,6 @@
 """The prior's Karhunen-Loeve basis, learnt from the sampler's stream and factored per axis."""
 
 import functools
-import os
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,9 +14,9 @@ from sno.problem.grids.tensors import Table, full_precision, transform
 
 # Real solutions have corners and layers that no smooth draw has. So the learnt variances get a floor that
 # decays as a power of the roughness k in [0, 1]: FLOOR (KNEE^2 + k^2)^(-DECAY), with FLOOR set by SHARE.
-_SHARE = float(os.environ.get("SHARE", 1e-2))
-_KNEE = float(os.environ.get("KNEE", 0.1))
-_DECAY = float(os.environ.get("DECAY", 2.5))
+_SHARE = 1e-2
+_KNEE = 0.1
+_DECAY = 2.5
 
 
 def _floor(roughness_squared: Tensor, dimensions: int) -> Tensor:
@@ -74,10 +73,13 @@ class Basis(nn.Module):
             moments = (
                 moments / moments.trace().clamp(min=1e-300) + _floor(roughness[-1], len(axis.names)).diag()
             )
-            rotation = torch.linalg.eigh(moments).eigenvectors.flip(1)
+            # The spare features stay as they are, so that the others hold every smoother polynomial exactly.
+            kept = axis.size - axis.spare
+            rotation = torch.eye(axis.size, dtype=moments.dtype)
+            rotation[:kept, :kept] = torch.linalg.eigh(moments[:kept, :kept]).eigenvectors.flip(1)
             spectrum.rotation.copy_(rotation)
             learnt.append((rotation * (moments @ rotation)).sum(0))
-            usable.append(torch.arange(axis.size) < axis.size - axis.spare)
+            usable.append(torch.arange(axis.size) < kept)
         variances = _outer(learnt, torch.mul) + _floor(_outer(roughness, torch.add), len(self.space.zero))
         order = torch.where(_outer(usable, torch.logical_and), variances, -1).argsort(
             descending=True, stable=True

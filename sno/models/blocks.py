@@ -1,10 +1,15 @@
 """The network's layers. Each is linear in the data, with weights that the context chooses."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from sno.models.tokens import Chunks, Patches
+
+# The pointwise network's few weights have much further to go than the Transformer's, at one learning rate.
+_POINTWISE_GAIN = 8.0
 
 
 def zeroed(layer: nn.Linear) -> nn.Linear:
@@ -14,64 +19,66 @@ def zeroed(layer: nn.Linear) -> nn.Linear:
 
 
 class Pointwise(nn.Module):
-    """A small gated network applied at every node: a list of fields -> (outputs, batch, *shape)."""
+    """A small gated network applied at every node: fields -> fields. Its outputs start at zero."""
 
-    def __init__(self, inputs: int, width: int, depth: int, outputs: int) -> None:
+    def __init__(self, inputs: int, width: int, outputs: int) -> None:
         super().__init__()
-        self.hidden = nn.ModuleList(
-            nn.Linear(width if index else inputs, 2 * width) for index in range(depth)
+        self.value, self.gate = nn.Linear(inputs, width), nn.Linear(inputs, width)
+        self.head, self.skip = (
+            zeroed(nn.Linear(width, outputs)),
+            zeroed(nn.Linear(inputs, outputs, bias=False)),
         )
-        self.head = zeroed(nn.Linear(width, outputs))
 
-    def forward(self, fields: list[Tensor]) -> Tensor:
+    def forward(self, fields: Sequence[Tensor]) -> Sequence[Tensor]:
         # Channels come first, so that the few of them do not set the stride over the many nodes.
         stacked = torch.stack(torch.broadcast_tensors(*fields))
-        state = stacked.flatten(1)
-        for index, layer in enumerate(self.hidden):
-            value, gate = self._layer(layer, state).chunk(2)
-            state = value * functional.silu(gate) + state if index else value * functional.silu(gate)
-        return self._layer(self.head, state).reshape(-1, *stacked.shape[1:]).to(stacked.dtype)
+        inputs = stacked.flatten(1)
+        hidden = _by_channel(self.value, inputs) * functional.silu(_by_channel(self.gate, inputs))
+        outputs = torch.addmm(
+            _by_channel(self.head, hidden),
+            self.skip.weight,
+            inputs,
+            beta=_POINTWISE_GAIN,
+            alpha=_POINTWISE_GAIN,
+        )
+        return outputs.reshape(-1, *stacked.shape[1:]).to(stacked.dtype).unbind()
 
-    @staticmethod
-    def _layer(layer: nn.Module, state: Tensor) -> Tensor:
-        assert isinstance(layer, nn.Linear)
-        return torch.addmm(layer.bias[:, None], layer.weight, state)
+
+def _by_channel(layer: nn.Linear, inputs: Tensor) -> Tensor:
+    return torch.addmm(layer.bias[:, None], layer.weight, inputs)
 
 
 class Block(nn.Module):
     """A pre-norm Transformer block with two streams of tokens.
 
     The context stream is an ordinary encoder, and sets the attention weights and the gates. The data
-    stream has no bias and no norm, so the output scales with the data exactly.
+    stream, twice as wide, has no bias and no norm, so the output scales with the data exactly.
     """
 
     def __init__(self, tokens: Patches | Chunks, width: int, heads: int) -> None:
         super().__init__()
         self.heads, self.offsets = heads, tokens.offsets
         self.bias = nn.Parameter(torch.zeros(heads, int(tokens.offsets.array.max()) + 1))
-        self.attend = nn.Linear(width, 4 * width)  # queries, keys, context values, gates on the data's values
+        self.attend = nn.Linear(width, 4 * width)  # queries, keys, values, and gates on the data's values
         self.gather = nn.Linear(width, width, bias=False)
-        self.expand = nn.Linear(width, 4 * width)  # the context's feed-forward pair, gates on the data's
+        self.expand = nn.Linear(width, 2 * width)
         self.contract = nn.Linear(width, width, bias=False)
-        self.embed = nn.Linear(tokens.size, 2 * width, bias=False)
-        self.mix = nn.Linear(2 * width, 2 * width, bias=False)
-        self.head = zeroed(nn.Linear(2 * width, tokens.size, bias=False))
+        self.share = nn.Linear(2 * width, width, bias=False)
+        self.mix = nn.Linear(3 * width, 2 * width, bias=False)
+        self.gates = nn.Linear(width, 2 * width)
 
-    def forward(self, context: Tensor, data: Tensor, memory=0.0) -> tuple[Tensor, Tensor]:
-        """(1 or batch, tokens, width), (batch, tokens, size) -> the same shapes."""
-        width = context.shape[-1]
-        queries, keys, values, gates = self.attend(functional.layer_norm(context, (width,))).chunk(4, -1)
-        scores = self._split(queries) @ self._split(keys).mT * (width / self.heads) ** -0.5
-        weights = (scores + self.bias[:, self.offsets.like(context)]).softmax(-1)
+    def forward(self, context: Tensor, data: Tensor) -> tuple[Tensor, Tensor]:
+        """(1 or batch, tokens, width), (batch, tokens, 2 width) -> the new context, and a change to the data."""
+        queries, keys, values, gates = self.attend(_normalised(context)).chunk(4, -1)
+        scores = self._split(queries) @ self._split(keys).mT * (context.shape[-1] / self.heads) ** -0.5
+        # Attention is over few tokens, so a softmax along the first axis vectorises far better.
+        scores = (scores + self.bias[:, self.offsets.like(context)]).permute(3, 0, 1, 2)
+        weights = scores.contiguous().softmax(0).permute(1, 2, 3, 0).contiguous()
         context = context + self.gather(self._merge(weights @ self._split(values)))
-        value, gate, data_gates = self.expand(functional.layer_norm(context, (width,))).split(
-            [width, width, 2 * width], -1
-        )
+        value, gate = self.expand(_normalised(context)).chunk(2, -1)
         context = context + self.contract(value * functional.silu(gate))
-        embedded = self.embed(data) + memory
-        own, shared = embedded.chunk(2, -1)
-        mixed = self.mix(torch.cat([own, self._merge(weights @ self._split(shared * (1 + gates)))], -1))
-        return context, self.head(mixed * data_gates), embedded + mixed * data_gates
+        others = self._merge(weights @ self._split(self.share(data) * (1 + gates)))
+        return context, self.mix(torch.cat([data, others], -1)) * self.gates(_normalised(context))
 
     def _split(self, tokens: Tensor) -> Tensor:
         return tokens.unflatten(-1, (self.heads, -1)).transpose(1, 2)
@@ -79,3 +86,7 @@ class Block(nn.Module):
     @staticmethod
     def _merge(heads: Tensor) -> Tensor:
         return heads.transpose(1, 2).flatten(2)
+
+
+def _normalised(tokens: Tensor) -> Tensor:
+    return functional.layer_norm(tokens, tokens.shape[-1:])

@@ -1,7 +1,6 @@
 """The linear path: a ridge regression from all inputs to u's coefficients."""
 
 import itertools
-import os
 from collections.abc import Sequence
 
 import torch
@@ -14,8 +13,8 @@ from sno.problem.expressions import evaluate
 from sno.problem.grids.tensors import full_precision
 from sno.problem.instance import Instance
 
-_RIDGE = float(os.environ.get("RIDGE", 1e-13))  # of each input's variance
-_SHRINKAGE = float(os.environ.get("SHR", 1e-4))
+_RIDGE = 1e-13  # of each input's variance
+_SHRINKAGE = 1e-4
 _CHUNK_VALUES = 2_000_000
 
 

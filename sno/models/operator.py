@@ -13,7 +13,7 @@ from sno.models.distributed import mean_over_ranks
 from sno.models.encoder import FunctionEncoder
 from sno.models.linear import LinearPath
 from sno.models.metrics import RelativeL2, relative_l2
-from sno.models.network import build_correction
+from sno.models.network import Correction, build_correction
 from sno.models.optimizers import scheduled
 from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch

@@ -9,6 +9,7 @@ from tqdm.auto import tqdm
 from sno.models.operator import OperatorTransformer
 from sno.problem.instance import Instance
 from sno.solving.rollout import hand_over
+from sno.solving.stability import stabilised
 
 _CHUNK_VALUES = 200_000  # per field, so that a chunk's fields stay in the cache
 _FEWEST_ROWS = 32  # or the linear path's matrix is read too often
@@ -36,7 +37,7 @@ def march(
             instance = read(rows, shift).to(operator.device)
             if window:
                 before, coefficients = latest[rows.start]
-                u = operator.basis.values(coefficients.double())
+                u = operator.basis.values(stabilised(operator.linear, coefficients.double()))
                 instance = hand_over(operator.space, u, before, instance, shift - shifts[window - 1])
             parts.append(solve(instance, rows, window))
             if len(shifts) > 1:

@@ -68,7 +68,7 @@ class Interval(Axis):
         return type(self)(self.names[0], self.bounds, round(factor * len(self.nodes)))
 
     def constrain(self, derivatives: Derivatives, axis: int, columns: slice) -> Derivatives:
-        """Subtracts the lowest polynomial that violates the constraints as much as the function does."""
+        """Subtracts a low polynomial that violates the constraints as much as the function does."""
         column = columns.start
 
         @functools.cache
@@ -91,14 +91,17 @@ class Interval(Axis):
     @functools.cache  # noqa: B019
     def _liftings(self, order: int) -> Table:
         """(constraints, nodes): a derivative of polynomials that each violate one constraint by 1."""
-        for count in range(len(self.constraints), len(self.nodes)):
-            rows = self._constraint_rows(count)
-            sizes = np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
-            if np.linalg.matrix_rank(rows / sizes, tol=1e-3) == len(rows):
-                break
+        # A straight line that cancels a rough draw's slope would dwarf the draw; some higher degrees stay small.
+        slopes = any(any(constraint.coefficients) for constraint in self.constraints)
+        count = (
+            min(len(self.nodes), 4 + round(2 * len(self.nodes) ** 0.5)) if slopes else len(self.constraints)
+        )
+        decay = (1.0 + np.arange(count)) ** -2
+        rows = self._constraint_rows(count) * decay
+        sizes = np.linalg.norm(rows, axis=1, keepdims=True)
         values = chebyshev(torch.from_numpy((self.nodes[:, 0] - self.centre) / self.half), count).numpy()
         derived = values @ chebyshev_derivative(count, order) / self.half**order
-        return Table((derived @ np.linalg.pinv(rows / sizes)).T / sizes)
+        return Table((derived * decay @ np.linalg.pinv(rows / sizes)).T / sizes)
 
     def _constraint_rows(self, count: int) -> np.ndarray:
         """(constraints, count): what each constraint gives on T_0, T_1, ..."""
