@@ -5,4 +5,8 @@ problem:
   conditions:
     boundary: {at: boundary, gives: u}
   prior:
-    scales: [1, 3, 5, 7]
+    scales: [1, 3, 5, 7, 9]
+steps:
+  operator: 6000
+operator:
+  learning_rate: 0.005

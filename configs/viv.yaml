@@ -22,3 +22,5 @@ problem:
     right: {at: z = 240, gives: u}
   prior:
     scales: {t: [1, 1.25, 2, 4, 7], z: [4/240, 6/240, 8/240, 16/240, 24/240]}
+encoder:
+  grid: {t: 32, z: 44}

@@ -10,6 +10,7 @@ import yaml
 from sno.errors import SnoError
 from sno.formats.config import read_config, shipped_configs
 from sno.training.keys import merged
+from sno.training.memory import keep_freed_memory
 
 
 def run(arguments: Sequence[str]) -> None:
@@ -37,6 +38,7 @@ def run(arguments: Sequence[str]) -> None:
 
     from sno.training.fit import train  # last, so that a mistake above is reported without waiting for torch
 
+    keep_freed_memory()
     train(name, config, flags, command=shlex.join(["sno", "fit", *arguments]))
 
 

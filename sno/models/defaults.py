@@ -26,17 +26,18 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     line, large = len(space.axes) == 1 and space.size < 1000, space.size > 5000
     # One matrix is the whole answer to a linear problem on a fixed domain: there is little left to learn.
     varies = any(space.varying(relation) for relation in space.relations)
-    size = min(usable, _LARGEST_DERIVED_BASIS)
+    size = min(usable, _LARGEST_DERIVED_BASIS * (1 if varies else 2))
     _fill(encoder, size=size, batch_size=256 if line else 32 if large else 64)
     _fill(
         operator,
         tokens=8 if line else 16,
-        width=32 if large or not varies else 48,
-        blocks=1 if not varies else 2 if large else 4,
-        pointwise_width=8 if large else 32 if line else 16,
-        batch_size=128 if line else 8 if large else 32,
+        width=48 if line or space.deforms else 32,
+        blocks=1 if not varies else 2 if large and not space.deforms else 4,
+        pointwise_width=4 if large else 32 if line else 12,
+        batch_size=64 if line else 32 if space.deforms and not large else 16,
     )
-    _fill(settings.steps, encoder=100, operator=100 if not varies else 6000 if line else 1500)
+    steps = 3000 if line or (space.deforms and not large) else 400 if large else 800
+    _fill(settings.steps, encoder=40, operator=steps if varies else 60)
     newton = settings.finetune.method == "newton"
     _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)
     _check(settings, usable)

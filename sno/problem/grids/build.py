@@ -22,6 +22,7 @@ Grid = dict[str, int]  # nodes per interval; `radius` and `angle` of a star; `de
 _FEWEST = {1: 96, 2: 40, 3: 16}
 _BUDGET = {1: 512, 2: 4_000, 3: 12_000}
 _BALL_FEATURES = 1_300
+_BALL_BUDGET = 9_100  # features, those of the other axes included
 
 
 def default_grid(problem: Problem) -> Grid:
@@ -43,7 +44,7 @@ def default_grid(problem: Problem) -> Grid:
     if domain.ball:
         most = _BALL_FEATURES // (3 if grid and not _vanishes(problem) else 1)
         degree = max(d for d in range(2, 25) if d == 2 or ball_sizes(len(domain.ball), d)[0] <= most)
-        fixed, budget = {"degree": degree}, _BUDGET[3] / ball_sizes(len(domain.ball), degree)[0]
+        fixed, budget = {"degree": degree}, _BALL_BUDGET / ball_sizes(len(domain.ball), degree)[0]
     while math.prod(grid.values()) > budget and max(grid.values(), default=0) > 6:
         largest = max(grid, key=grid.__getitem__)
         grid[largest] -= 1
@@ -77,10 +78,13 @@ def build_space(problem: Problem, grid: Grid | None = None) -> Space:
         elif name in domain.intervals:
             constraints = _constraints(problem, name)
             built_in += constraints
-            spare = 2 + problem.equation.order([name]) - len(constraints)
+            open_conditions = problem.equation.order([name]) - len(constraints)
+            spare = 2 + open_conditions if open_conditions else 0
             axes.append(Interval(name, bounds, grid[name], list(constraints.values()), spare))
         elif domain.star[:1] == (name,):
-            axes.append(Radial(name, (0, 1), grid["radius"], spare=(problem.equation.order(domain.star) + 1) // 2))
+            axes.append(
+                Radial(name, (0, 1), grid["radius"], spare=(problem.equation.order(domain.star) + 1) // 2)
+            )
             axes.append(Periodic(domain.star[1], (0, 2 * math.pi), grid["angle"]))
         elif domain.ball[:1] == (name,):
             built_in += _vanishes(problem)
