@@ -8,6 +8,9 @@ import torch
 from safetensors.torch import load_file
 
 import sno
+from sno.models.file import read
+from sno.models.metrics import relative_l2
+from sno.sampling.sampler import Sampler
 
 HERE = Path(__file__).parent
 
@@ -85,3 +88,21 @@ def differing_weights():
         return [name for name in a if not torch.equal(a[name], b[name])]
 
     return compare
+
+
+@pytest.fixture(scope="session")
+def as_accurate():
+    """Compares two runs' median errors on the same fresh draws. Seeds alone move it by a quarter."""
+
+    def check(run, reference_run):
+        model, reference = (read(folder).operator for folder in (run, reference_run))
+        batch = Sampler(model.space).draw(512, torch.Generator().manual_seed(1))
+
+        def error(operator, path):
+            values = operator.basis.values(path(batch.instance))
+            return relative_l2(values, batch.u, model.space.weights).median()
+
+        assert error(model, model) < 1.5 * error(reference, reference)
+        assert error(model, model) < 0.5 * error(model, model.linear)
+
+    return check

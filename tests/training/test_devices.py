@@ -141,7 +141,7 @@ def test_autocast_leaves_the_sampler_the_basis_and_finetuning_exact(tiny):
     torch.testing.assert_close(mixed_finetuned, finetuned, atol=1e-5, rtol=0)
 
 
-def test_bf16_mixed_trains_on_the_same_batches_about_as_well(fit_here, undisturbed, tmp_path):
+def test_bf16_mixed_trains_on_the_same_batches_about_as_well(fit_here, undisturbed, as_accurate, tmp_path):
     fit_here(tmp_path, trainer={"precision": "bf16-mixed", "callbacks": [{"class_path": "probes.Witness"}]})
     runs = (tmp_path, undisturbed[0])
     mixed, plain = (json.loads((run / "operator" / "rank0.json").read_text()) for run in runs)
@@ -149,5 +149,5 @@ def test_bf16_mixed_trains_on_the_same_batches_about_as_well(fit_here, undisturb
     assert mixed["batches"] == plain["batches"]
     mixed, plain = (json.loads((run / "results.json").read_text()) for run in runs)
     assert mixed["operator/linear"] == plain["operator/linear"]
-    assert mixed["operator/zero_shot"] < min(1.3 * plain["operator/zero_shot"], mixed["operator/linear"])
+    as_accurate(*runs)
     assert mixed["operator/finetuned"] < 1e-5

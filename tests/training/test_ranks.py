@@ -6,7 +6,6 @@ import torch
 
 from sno.models.encoder import FunctionEncoder
 from sno.models.file import read
-from sno.models.metrics import relative_l2
 from sno.models.operator import OperatorTransformer
 from sno.sampling.data import SamplerDataset
 from sno.sampling.sampler import Sampler
@@ -67,15 +66,8 @@ def test_the_basis_and_the_linear_path_come_from_both_ranks_batches(two_ranks):
         assert (actual - both).norm() < 0.01 * (actual - first).norm()
 
 
-def test_two_ranks_reach_the_error_of_one_with_twice_the_batch(two_ranks, undisturbed):
-    two, one = (read(run[0]).operator for run in (two_ranks, undisturbed))
-    (batch,) = stream(one, "operator", "validation", rank=9, count=1, batch_size=512)
-
-    def error(operator, path):
-        return relative_l2(operator.basis.values(path(batch.instance)), batch.u, one.space.weights).mean()
-
-    assert error(two, two) < 1.3 * error(one, one)
-    assert error(two, two) < 0.5 * error(two, two.linear)
+def test_two_ranks_reach_the_error_of_one_with_twice_the_batch(two_ranks, undisturbed, as_accurate):
+    as_accurate(two_ranks[0], undisturbed[0])
 
 
 def test_a_signal_to_either_rank_stops_both_and_they_resume_exactly(

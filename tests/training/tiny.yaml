@@ -9,6 +9,6 @@ problem:
     scales: [1, 2, 4]
 steps: {encoder: 30, operator: 90}
 encoder: {batch_size: 32}
-operator: {width: 32, blocks: 2, learning_rate: 0.02, batch_size: 32}
+operator: {width: 32, blocks: 2, learning_rate: 0.008, batch_size: 32}
 trainer: {log_every_n_steps: 10, val_check_interval: 40}
 wandb: {enabled: false}
