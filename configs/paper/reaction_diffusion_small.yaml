@@ -10,7 +10,7 @@ problem:
   prior:
     scales: [1, 2, 4, 8, 14, 20]
     amplitudes: [0.25, 0.5, 1, 1, 1.5]
-steps: {encoder: 15000, operator: 30000}
+steps: {encoder: 10000, operator: 22000}
 encoder:
   architecture: paper
   batch_size: 128
@@ -22,7 +22,7 @@ encoder:
   coefficient_depth: 2
   basis_width: 64
   basis_depth: 3
-  learning_rate: 1.0e-3
+  learning_rate: 3.0e-3
 operator:
   architecture: paper
   batch_size: 64

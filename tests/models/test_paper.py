@@ -125,7 +125,7 @@ def test_fit_learns_both_stages_and_finetuning_improves_on_them(tmp_path):
         "rebuilt": operator.encoder.decode(operator.encoder.encode(batch.u))
     }
     errors = {key: relative_l2(u, batch.u, operator.space.weights).mean() for key, u in values.items()}
-    assert errors["rebuilt"] < 0.1 and errors["zero_shot"] < 0.35  # untrained, both are above 1
+    assert errors["rebuilt"] < 0.1 and errors["zero_shot"] < 0.35  # predicting zero gives 1
     assert errors["finetuned"] < errors["zero_shot"] / 3
     operator.linear.matrix.zero_()
     assert torch.equal(validate(operator, batch)["zero_shot"], values["zero_shot"])
