@@ -43,9 +43,7 @@ def complete_paper(space: Space, settings: Settings) -> None:
             if getattr(settings.steps, stage) is None:
                 setattr(settings.steps, stage, _STEPS)
         elif given := [name for name in defaults if getattr(group, name) is not None]:
-            raise SnoError(
-                f"{stage}.{given[0]} needs {stage}.architecture: paper. Set that, or remove it."
-            )
+            raise SnoError(f"{stage}.{given[0]} needs {stage}.architecture: paper. Set that, or remove it.")
     if encoder.architecture == "paper":
         _check(space, encoder)
 
