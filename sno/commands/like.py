@@ -70,7 +70,7 @@ def _spread(values: np.ndarray) -> list[float]:
 
 
 def _read(spec: str | Path, domain: Domain) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The sorted points' coordinates, less those held fixed, and the fields that are not zero, (fields, n)."""
+    """The coordinates that vary over the sorted points, and the fields that are not zero, (fields, n)."""
     points, values = read_field(spec, "u", dict(domain.bounds), {}, bare=not domain.curved)
     if points is None:
         raise SnoError(f"{spec} holds constants, not fields. Give u with {', '.join(domain.coordinates)}.")

@@ -1,0 +1,83 @@
+"""What a benchmark case offers, and the search for a classical solver's cheapest sufficient setting."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from sno.evaluation.bench.timing import Stopwatch
+from sno.evaluation.rows import relative_errors
+from sno.solving.model import Model
+
+Setting = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A classical solver. `solve(count, **setting)` gives the first instances at the query points."""
+
+    name: str
+    solve: Callable[..., np.ndarray]
+    ladders: Sequence[Sequence[Setting]]  # each from coarse to fine
+    batched: bool = False  # otherwise it is timed on the checked instances and scaled
+
+
+class Case(ABC):
+    """Instances as arrays, which both sides start from, and the truth for the first `checked` of them."""
+
+    label: str
+    peers: Sequence[Peer]
+
+    def __init__(self, count: int, checked: int) -> None:
+        self.count, self.checked = count, min(count, checked)
+
+    @abstractmethod
+    def solve(self, model: Model, count: int, finetune: bool) -> np.ndarray:
+        """The first instances at the query points, through the public API."""
+
+    @abstractmethod
+    def reference(self) -> np.ndarray: ...
+
+    @functools.cached_property
+    def _truth(self) -> np.ndarray:
+        return self.reference()
+
+    def error(self, values: np.ndarray) -> float:
+        return float(relative_errors(values[: self.checked], self._truth).mean())
+
+
+class Search:
+    """Remembers each setting's error and time, since several rows climb the same ladders."""
+
+    def __init__(self, case: Case, peer: Peer, watch: Stopwatch) -> None:
+        self.case, self.peer, self.watch = case, peer, watch
+        self._trials: dict[Any, tuple[float, float]] = {}
+
+    def cheapest(self, target: float) -> Setting:
+        """The fastest of each ladder's first setting within `target`; failing that, the most accurate."""
+        found = [
+            next((setting for setting in ladder if self._trial(setting)[0] <= target), ladder[-1])
+            for ladder in self.peer.ladders
+        ]
+        return min(found, key=lambda setting: (max(self._trial(setting)[0], target), self._trial(setting)[1]))
+
+    def _trial(self, setting: Setting) -> tuple[float, float]:
+        key = tuple(setting.items())
+        if key not in self._trials:
+            self.peer.solve(1, **setting)  # builds what the setting caches
+            start = self.watch.clock()
+            values = self.peer.solve(self.case.checked, **setting)
+            seconds = self.watch.clock() - start
+            self._trials[key] = float(np.nan_to_num(self.case.error(values), nan=np.inf)), seconds
+        return self._trials[key]
+
+
+@functools.cache
+def resampling(old: int, new: int) -> np.ndarray:
+    """(new, old): a quintic spline from one equispaced grid of an interval to another."""
+    matrix = make_interp_spline(np.linspace(0, 1, old), np.eye(old), k=5)(np.linspace(0, 1, new))
+    return np.where(np.abs(matrix) > 1e-14, matrix, 0)  # subnormal products are slow

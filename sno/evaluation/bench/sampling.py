@@ -1,0 +1,104 @@
+"""Rows about training data: the sampler against autograd, against solvers, and within a step."""
+
+import statistics
+import warnings
+from dataclasses import replace
+
+import torch
+
+from sno.evaluation.bench.case import Search
+from sno.evaluation.bench.results import Result
+from sno.evaluation.bench.timing import Side, Stopwatch
+from sno.evaluation.report import percent
+from sno.evaluation.rows import relative_errors
+from sno.models.defaults import complete
+from sno.models.operator import OperatorTransformer
+from sno.problem.grids.build import build_space
+from sno.problem.statement import Problem
+from sno.sampling.pairs import equispaced_space
+from sno.sampling.sampler import Sampler
+from sno.settings import Settings, derived
+
+SEED = 6  # training's seeds lie above 2^31
+_BATCHES = 4
+_STEPS = 4  # per repeat
+
+
+def autograd_row(problem: Problem, nodes: int, goal: float, watch: Stopwatch) -> Result:
+    """Per pair. Autograd takes one pair at a time, which is its fastest and smallest."""
+    space, batch = equispaced_space(problem, nodes), 24
+    closed, general = Sampler(space), Sampler(space, autograd=True)
+    ours = _per_pair(closed, batch, watch)
+    theirs, exact = watch.measure(lambda: general.draw(1, _generator()))
+    f, same = (draw.instance.data[0].numpy() for draw in (closed.draw(1, _generator()), exact))
+    return Result(
+        f"a sine-Gordon pair on a {nodes}^3 grid",
+        "autograd",
+        replace(ours, error=float(relative_errors(f, same)[0])),
+        theirs,
+        theirs.seconds / ours.seconds,
+        at_least=goal,
+        note="the error is the difference between the two sides' f",
+    )
+
+
+def solver_row(problem: Problem, search: Search, accuracy: float, goal: float) -> Result:
+    """Our pairs are exact, which no setting matches; the solver is asked only for `accuracy`."""
+    settings, case, peer = complete(problem, Settings()), search.case, search.peer
+    sampler = Sampler(build_space(problem, settings.encoder.grid))
+    ours = _per_pair(sampler, derived(settings.operator.batch_size), search.watch)
+    setting = search.cheapest(accuracy)
+    theirs, values = search.watch.measure(lambda: peer.solve(case.checked, **setting))
+    theirs = replace(theirs.scaled(1 / case.checked), error=case.error(values))
+    return Result(
+        f"a training pair, {case.label}",
+        peer.name,
+        ours,
+        theirs,
+        theirs.seconds / ours.seconds,
+        at_least=goal,
+        note=f"ours are exact, on {sampler.space.size:,} nodes; the solver is asked for {percent(accuracy)}",
+        details={"setting": dict(setting)},
+    )
+
+
+def share_row(operator: OperatorTransformer, label: str, goal: float, watch: Stopwatch) -> Result:
+    drawing, whole = step_seconds(operator, watch)
+    work = f"sampling in a training step, {label}"
+    return Result(
+        work, "the whole step", Side(drawing), Side(whole), 100 * drawing / whole, "%", at_most=goal
+    )
+
+
+def step_seconds(operator: OperatorTransformer, watch: Stopwatch) -> tuple[float, float]:
+    """The medians of drawing a batch and of a whole step, without the Trainer. This trains `operator`."""
+    operator.uses_network = True
+    operator.network.requires_grad_(True).train()
+    optimizer = operator.configure_optimizers()["optimizer"]
+    sampler, generator = Sampler(operator.space), _generator()
+    times = []
+    with warnings.catch_warnings(action="ignore"):  # the step logs, and there is no Trainer to listen
+        for index in range(_STEPS * watch.repeats):
+            start = watch.clock()
+            batch = sampler.draw(derived(operator.settings.operator.batch_size), generator)
+            drawn = watch.clock()
+            optimizer.zero_grad()
+            operator.training_step(batch, index).backward()
+            optimizer.step()
+            times.append((drawn - start, watch.clock() - start))
+    drawing, whole = map(statistics.median, zip(*times, strict=True))
+    return drawing, whole
+
+
+def _per_pair(sampler: Sampler, batch: int, watch: Stopwatch) -> Side:
+    generator = _generator()
+
+    def draw() -> None:
+        for _ in range(_BATCHES):
+            sampler.draw(batch, generator)
+
+    return watch.measure(draw)[0].scaled(1 / (_BATCHES * batch))
+
+
+def _generator() -> torch.Generator:
+    return torch.Generator().manual_seed(SEED)

@@ -1,0 +1,76 @@
+"""Rows about solving: batches, single instances, and how the cost grows."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from sno.evaluation.bench.case import Case, Search
+from sno.evaluation.bench.results import Result
+from sno.evaluation.bench.timing import Side, Stopwatch
+from sno.solving.model import Model
+
+GROWTH = 10
+
+
+def solve_row(
+    search: Search, model: Model, finetune: bool, goal: float | None, training_seconds: float | None
+) -> Iterator[Result]:
+    """The whole batch, then one instance, against the peer at our accuracy."""
+    case, peer, watch = search.case, search.peer, search.watch
+    ours, values = watch.measure(lambda: case.solve(model, case.count, finetune))
+    error = case.error(values)
+    way = "finetuned" if finetune else "zero-shot"
+    work = f"{case.count:,} {way} solves, {case.label}"
+    if not math.isfinite(error):
+        yield Result(work, peer.name, note="the model's answer is not finite. Train it again.")
+        return
+    setting = search.cheapest(error)
+    timed = case.count if peer.batched else case.checked
+    theirs, values = watch.measure(lambda: peer.solve(timed, **setting))
+    theirs = replace(theirs.scaled(case.count / timed), error=case.error(values))
+    notes = [", ".join(f"{name} {value:.3g}" for name, value in setting.items())]
+    if case.error(values) > error:
+        notes.append("its best setting, which is less accurate than ours")
+    if timed < case.count:
+        notes.append(f"timed on {timed} instances and scaled")
+    saved = (theirs.seconds - ours.seconds) / case.count
+    break_even = math.ceil(training_seconds / saved) if training_seconds and saved > 0 else None
+    if training_seconds:
+        pays = f"pays for itself after {break_even:,} solves" if break_even else "never pays for itself"
+        notes.append(f"{training_seconds:.0f} s of training {pays}")
+    details = {"setting": dict(setting), "timed_instances": timed, "break_even_solves": break_even}
+    yield Result(
+        work,
+        peer.name,
+        replace(ours, error=error),
+        theirs,
+        theirs.seconds / ours.seconds,
+        at_least=goal,
+        note="; ".join(notes),
+        details=details,
+    )
+    ours = Side(watch.measure(lambda: case.solve(model, 1, finetune))[0].seconds)
+    alone = watch.measure(lambda: peer.solve(1, **setting))[0].seconds
+    yield Result(f"one {way} solve, {case.label}", peer.name, ours, Side(alone), alone / ours.seconds)
+
+
+def scaling_rows(build: Callable[..., Case], count: int, model: Model, watch: Stopwatch) -> Iterator[Result]:
+    """Zero-shot. The memory leaves out the values returned and the coefficients kept for them."""
+
+    def working(case: Case) -> Side:
+        side, values = watch.measure(lambda: case.solve(model, case.count, finetune=False))
+        kept = values.nbytes + case.count * model.operator.basis.size * values.itemsize
+        return replace(side, peak_bytes=side.peak_bytes and max(0, side.peak_bytes - kept))
+
+    case = build(count)
+    base = working(case)
+    for what, size, density in (("batch", GROWTH * count, 1), ("query points", count, GROWTH)):
+        grown = working(build(size, density=density))
+        yield Result(
+            f"{GROWTH} times the {what}, {case.label}",
+            f"{count:,} solves",
+            grown,
+            base,
+            grown.seconds / base.seconds,
+            at_most=GROWTH,
+        )

@@ -1,0 +1,60 @@
+"""Median times and peak memory of a piece of work."""
+
+import ctypes
+import re
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+_PROCESS = Path("/proc/self")
+
+
+@dataclass(frozen=True)
+class Side:
+    """One side of a comparison."""
+
+    seconds: float
+    peak_bytes: int | None = None  # above what the process held before; None where that cannot be read
+    error: float | None = None  # mean relative L2
+
+    def scaled(self, factor: float) -> "Side":
+        return replace(self, seconds=self.seconds * factor)
+
+
+@dataclass(frozen=True)
+class Stopwatch:
+    repeats: int = 5
+    patience: float = 4.0  # seconds after which three repeats are enough; after twice that, any number is
+    clock: Callable[[], float] = time.perf_counter
+
+    def once(self, work: Callable[[], Any]) -> float:
+        start = self.clock()
+        work()
+        return self.clock() - start
+
+    def measure(self, work: Callable[[], Any]) -> tuple[Side, Any]:
+        """The median time and the work's result. A first, untimed run warms up and gives the memory."""
+        held = _reset_peak()
+        result = work()
+        peak = None if held is None else max(0, _status("VmHWM") - held)
+        times: list[float] = []
+        while len(times) < self.repeats and sum(times) < self.patience * (2 if len(times) < 3 else 1):
+            times.append(self.once(work))
+        return Side(statistics.median(times), peak), result
+
+
+def _reset_peak() -> int | None:
+    """Hands freed memory back, restarts the kernel's high-water mark, and returns what is held."""
+    try:
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+        (_PROCESS / "clear_refs").write_text("5")
+        return _status("VmRSS")
+    except OSError:
+        return None
+
+
+def _status(field: str) -> int:
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+) kB", (_PROCESS / "status").read_text())[0])

@@ -1,0 +1,97 @@
+import json
+
+import numpy as np
+import pytest
+import torch
+
+from sno.cli import main
+from sno.evaluation.bench.case import Search
+from sno.evaluation.bench.line import Line
+from sno.evaluation.bench.plane import Plane, probe
+from sno.evaluation.bench.riser import Riser
+from sno.evaluation.bench.timing import Stopwatch
+from sno.evaluation.bench.wave import Wave
+from sno.evaluation.references.star_mesh import Fan
+from sno.formats.config import read_config
+from sno.problem.statement import Problem
+from sno.sampling.pairs import equispaced_space
+from sno.sampling.sampler import Sampler
+
+
+@pytest.mark.parametrize(
+    "build, place, coarse, fine, gain",
+    [
+        (Line, 1, {"nodes": 65}, {"nodes": 129}, 12),
+        (Plane, 0, {"rings": 6}, {"rings": 12}, 4),
+        (Wave, 0, {"points": 24, "refinement": 1}, {"points": 47, "refinement": 1}, 3),
+        (Riser, 0, {"modes": 16, "refinement": 2}, {"modes": 16, "refinement": 4}, 3.5),
+    ],
+)
+def test_peers_converge_to_the_reference(build, place, coarse, fine, gain):
+    case = build(1)
+    errors = [case.error(case.peers[place].solve(1, **setting)) for setting in (coarse, fine)]
+    assert gain * errors[1] < errors[0] < 0.1
+
+
+def test_the_search_stops_at_the_coarsest_sufficient_setting():
+    case = Line(4)
+    peer = case.peers[1]
+    (ladder,) = peer.ladders
+    rung = ladder.index(Search(case, peer, Stopwatch()).cheapest(1e-4))
+    assert case.error(peer.solve(4, **ladder[rung])) <= 1e-4 < case.error(peer.solve(4, **ladder[rung - 1]))
+
+
+def test_probing_a_curved_mesh_finds_the_right_cells():
+    case = Plane(1)
+    fan, points = Fan(case.vertices[0], 12), case.points[0]
+    nodes = fan.mesh().doflocs.T
+    assert np.abs(probe(fan, nodes, np.sin(3 * nodes[:, 0]), points) - np.sin(3 * points[:, 0])).max() < 2e-3
+
+
+def test_medians_leave_out_the_warm_up():
+    ticks = iter([0, 1, 0, 3, 0, 2])
+    side, result = Stopwatch(3, 100, lambda: next(ticks)).measure(lambda: "answer")
+    assert (side.seconds, result) == (2, "answer")
+
+
+def test_the_command_reports_every_row_of_a_case(tmp_path, trained, capsys):
+    name, out = "reaction_diffusion", tmp_path / "bench.json"
+    flags = ["--model", f"{name}={trained(name)}", "--training-seconds", f"{name}=60", "--json", str(out)]
+    assert main(["bench", "--only", name, "--count", "2", "--repeats", "1", *flags]) == 0
+    rows = {(row["work"], row["against"]): row for row in json.loads(out.read_text())["rows"]}
+    assert len(rows) == 13 and all(row["figure"] > 0 for row in rows.values())
+    for peer in ("solve_bvp", "banded Newton"):
+        row = rows["2 finetuned solves, 1-D", peer]
+        assert row["peer"]["error"] <= row["ours"]["error"] < 1e-4
+        assert "60 s of training" in row["note"]
+    assert "10 times the batch" in capsys.readouterr().out
+
+
+def test_a_missing_model_skips_its_rows_with_the_remedy(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["bench", "--only", "solve,sine_gordon"]) == 0
+    assert "sno fit --config sine_gordon" in capsys.readouterr().out
+
+
+def test_a_model_of_another_problem_is_refused(trained, capsys):
+    assert main(["bench", "--model", f"poisson={trained('reaction_diffusion')}"]) == 2
+    assert "another problem" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [(["--only", "solves"], "'solve'"), (["--model", "a"], "CASE=VALUE"), (["--seconds", "9"], "--only fno")],
+)
+def test_bad_flags_are_explained(flags, message, capsys):
+    assert main(["bench", *flags]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_the_fno_learns_from_the_sampler():
+    pytest.importorskip("neuralop")
+    from sno.evaluation.bench.fno import Recipe, fno_error
+
+    space = equispaced_space(Problem.from_dict(read_config("reaction_diffusion")[1]["problem"]), 64)
+    test = Sampler(space).draw(64, torch.Generator().manual_seed(0))
+    ticks = iter(range(1000))  # a clock that counts steps
+    assert fno_error(space, Recipe(16, 16, 2, 16), 100, test, lambda: next(ticks)) < 0.7
