@@ -14,7 +14,8 @@ from sno.errors import SnoError
 from sno.problem.expressions import evaluate, parse, resolver, symbol
 from sno.problem.statement import Problem
 from sno.solving.interpolation.field import SampledField, Sites
-from sno.solving.samples import Samples
+from sno.solving.interpolation.sites import JITTER
+from sno.solving.samples import Samples, as_numpy
 
 
 @dataclass(frozen=True)
@@ -142,8 +143,32 @@ class Sampled:
         periods = [
             2 * domain.half_length(axis) if axis in domain.periodic else None for axis in domain.coordinates
         ]
-        self.field = SampledField(samples, name, domain.coordinates, lengths, periods)
+        self.field = SampledField(
+            _without_corners(samples, name, problem), name, domain.coordinates, lengths, periods
+        )
         self.batch, self.tensor = self.field.batch, samples.holds_tensors
 
     def read(self, request: Request) -> Tensor:
         return self.field.read(request.sites(request.rows), request.rows, request.second)
+
+
+def _without_corners(samples: Samples, name: str, problem: Problem) -> Samples:
+    """A condition such as u_n has several values where faces meet, and a list cannot say whose is whose.
+
+    So those points are left out, and each face is extended to them from its own samples.
+    """
+    conditions, domain = [one for one in problem.conditions if one.input == name], problem.domain
+    if len({one.expression for one in conditions}) < 2 or samples.axes is not None:
+        return samples
+    points = as_numpy(samples.points)
+    if points.shape[-1] != len(domain.coordinates):
+        return samples
+    faces = np.zeros(points.shape[:-1], int)
+    for face in (one.face for one in conditions):
+        if face is not None and (axis := face.coordinate):
+            distance = np.abs(points[..., domain.coordinates.index(axis)] - domain.bounds[axis][face.upper])
+            faces += distance <= 2 * JITTER * domain.half_length(axis)
+    kept = np.flatnonzero(np.atleast_2d(faces == 1).all(0))
+    if not faces.all() or len(kept) < points.shape[-2] / 2:  # a whole field, or too few to extend
+        return samples
+    return Samples(samples.points[..., kept, :], samples.values[..., kept], samples.origin)

@@ -18,7 +18,18 @@ def wrapped(column: np.ndarray, coordinate: Coordinate) -> np.ndarray:
     if period is None or np.ptp(column) < period * (1 - SAME_PLANE):
         return column
     offsets = (column - column.min()) % period
-    return column.min() + np.where(offsets > period * (1 - SAME_PLANE), 0, offsets)
+    offsets = np.where(offsets > period * (1 - SAME_PLANE), 0, offsets)
+    # A point beyond the first period may only repeat one within it, so that their values can be compared.
+    beyond = column - column.min() > period * (1 - SAME_PLANE)
+    within = np.unique(offsets[~beyond])
+    nearest = within[np.searchsorted((within[1:] + within[:-1]) / 2, offsets[beyond])]
+    if (np.abs(offsets[beyond] - nearest) > SAME_PLANE * period).any():
+        raise SnoError(
+            f"span more than one period: {coordinate.name} runs from {column.min():.6g} to "
+            f"{column.max():.6g}, and the period is {period:.6g}. Check the units, or keep one period."
+        )
+    offsets[beyond] = nearest
+    return column.min() + offsets
 
 
 def label_values(column: np.ndarray, length: float, loosely: bool) -> np.ndarray:
