@@ -61,21 +61,22 @@ class Outline:
         angles = torch.as_tensor(angles).to(self.vertices)
         count = max(len(self), len(angles)) if angles.ndim == 2 else len(self)
         first = self.bearings[:, :1]
-        turned = (angles.detach() - first) % (2 * torch.pi) + first
-        edge = torch.searchsorted(self.bearings[0] if len(self) == 1 else self.bearings, turned, right=True)
-        corners = torch.view_as_complex(self.vertices.contiguous()).expand(count, -1)
-        start = corners.gather(1, edge - 1)
-        along = corners.gather(1, edge % corners.shape[1]) - start
-        start = start - torch.view_as_complex(self.centre.contiguous())[:, None]
+        turned = angles.detach() - 2 * torch.pi * ((angles.detach() - first) / (2 * torch.pi)).floor()
+        ends = self.bearings[:, 1:].contiguous()
+        edge = torch.searchsorted(ends[0] if len(self) == 1 else ends, turned, right=True)
+        x, y = (self.vertices[..., column] - self.centre[:, column, None] for column in (0, 1))
+        step_x, step_y = x.roll(-1, 1) - x, y.roll(-1, 1) - y
         # An edge between two copies of one vertex has no direction; the tangent of a circle stands in.
-        repeated = _squared(along.detach()) < SAME_VERTEX**2 * _squared(start.detach())
-        along = torch.where(repeated, 1j * start.detach(), along)
-        across = angles.cos() * along.imag - angles.sin() * along.real
-        return (start.real * along.imag - start.imag * along.real) / across
-
-
-def _squared(points: Tensor) -> Tensor:
-    return points.real**2 + points.imag**2
+        repeated = step_x**2 + step_y**2 < SAME_VERTEX**2 * (x**2 + y**2)
+        if repeated.any():
+            step_x, step_y = (
+                torch.where(repeated, -y.detach(), step_x),
+                torch.where(repeated, x.detach(), step_y),
+            )
+        cross, step_x, step_y = (
+            values.expand(count, -1).gather(1, edge) for values in (x * step_y - y * step_x, step_x, step_y)
+        )
+        return cross / (angles.cos() * step_y - angles.sin() * step_x)
 
 
 def _name(index: int, count: int) -> str:

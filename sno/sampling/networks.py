@@ -1,9 +1,11 @@
 """Random networks on a grid, one per instance, with their exact derivatives."""
 
+import cmath
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -11,6 +13,9 @@ from torch.nn import functional
 from sno.problem.relation import Orders
 
 Blocks = Sequence[tuple[slice, Tensor]]  # Space.blocks
+Terms = Mapping[Orders, float]  # a combination of derivatives
+
+_CHUNK_VALUES = 250_000  # on a CPU, temporaries of this size stay in the cache
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "sin": lambda z: math.sqrt(2) * torch.sin(z + math.pi / 4),
@@ -31,51 +36,90 @@ class FourierFeatures:
         self, frequencies: Tensor, amplitudes: Tensor, blocks: Blocks, shape: tuple[int, ...]
     ) -> None:
         """`frequencies` is (batch, coordinates, width) and `amplitudes` (batch, width)."""
-        self.frequencies, self.amplitudes, self.shape = frequencies, math.sqrt(2) * amplitudes, shape
-        self._phases = [points @ frequencies[:, columns] for columns, points in blocks]  # (batch, n, width)
-        self._phases[-1] += math.pi / 4
-        self.derivative = functools.cache(lambda orders: self.combination({orders: 1.0}))
+        self.frequencies, self.amplitudes = frequencies, math.sqrt(2) * amplitudes
+        self.blocks, self.shape = blocks, shape
+        self._found: dict[frozenset, Tensor] = {}
 
-    def combination(self, terms: Mapping[Orders, float]) -> Tensor:
-        # The symbol's real part multiplies the sines, and its imaginary part the cosines.
-        parts: dict[int, Tensor] = {}
+    def derivative(self, orders: Orders) -> Tensor:
+        return self.combination({orders: 1.0})
+
+    def combination(self, terms: Terms) -> Tensor:
+        self.prepare([terms])
+        return self._found[frozenset(terms.items())]
+
+    def prepare(self, combinations: Sequence[Terms]) -> None:
+        """Evaluates several combinations in one pass, since the features cost more than their sums."""
+        wanted = {
+            key: terms for terms in combinations if (key := frozenset(terms.items())) not in self._found
+        }
+        if not wanted:
+            return
+        symbols = torch.stack([self._symbol(terms) for terms in wanted.values()], 1)  # (batch, k, width)
+        if len(self.blocks) > 1:
+            values = self._factored(symbols)
+        else:
+            values = self._direct(symbols, odd=any(sum(orders) % 2 for key in wanted for orders, _ in key))
+        self._found.update(zip(wanted, values.unflatten(2, self.shape), strict=True))
+
+    def _symbol(self, terms: Terms) -> Tensor:
+        """Its real part multiplies the sines, and its imaginary part the cosines."""
+        parts = [torch.zeros_like(self.amplitudes) for _ in range(2)]
         for orders, coefficient in terms.items():
             weight = (-1) ** (sum(orders) // 2) * coefficient * self.amplitudes
             for column, order in enumerate(orders):
                 weight = weight * self.frequencies[:, column] ** order if order else weight
-            parts[sum(orders) % 2] = parts.get(sum(orders) % 2, 0) + weight
-        if len(self._phases) == 1:
-            values = sum(
-                weight[:, None] @ (self._cosines if odd else self._sines).mT for odd, weight in parts.items()
+            parts[sum(orders) % 2] += weight
+        return torch.complex(*parts)
+
+    def _chunks(self, values_each: int) -> list[slice]:
+        count = len(self.amplitudes)
+        rows = max(1, _CHUNK_VALUES // values_each) if self.amplitudes.is_cpu else count
+        return [slice(start, start + rows) for start in range(0, count, rows)]
+
+    def _direct(self, symbols: Tensor, odd: bool) -> Tensor:
+        """(k, batch, nodes), on one block."""
+        points = functional.pad(self.blocks[0][1], (0, 1), value=1.0).mT.contiguous()
+        slopes = functional.pad(self.frequencies.mT, (0, 1), value=math.pi / 4)
+        real, imaginary, parts = symbols.real.contiguous(), symbols.imag.contiguous(), []
+        for rows in self._chunks(slopes.shape[1] * points.shape[2]):
+            phases = slopes[rows] @ (points[0] if len(points) == 1 else points[rows])  # (rows, width, nodes)
+            cosines = imaginary[rows] @ phases.cos() if odd else None
+            sines = real[rows] @ _sine_in_place(phases)
+            parts.append((sines if cosines is None else sines + cosines).transpose(0, 1))
+        return torch.cat(parts, 1)
+
+    def _factored(self, symbols: Tensor) -> Tensor:
+        """(k, batch, nodes). Im z = Re(-i z), and Re(a b) is the real dot product of a and conj(b)."""
+        count, kinds, width = symbols.shape
+        sizes = [points.shape[1] for _, points in self.blocks]
+        symbols = symbols * cmath.exp(-0.25j * math.pi)
+        values = self.amplitudes.new_empty(kinds, count, sizes[0], math.prod(sizes[1:]))
+        for rows in self._chunks(2 * width * (kinds * sizes[0] + values.shape[3])):
+            first, *others = (self._waves(block, rows) for block in range(len(sizes)))
+            rest = functools.reduce(
+                lambda left, right: (left[:, :, None] * right[:, None]).flatten(1, 2), others
             )
-        else:
-            zero = torch.zeros_like(self.amplitudes)
-            symbol = torch.complex(parts.get(1, zero), -parts.get(0, zero))  # Im z = Re(-i z)
-            first = torch.view_as_real(self._first * symbol[:, None]).flatten(2)
-            values = first @ self._others.mT
-        assert isinstance(values, Tensor)
-        return values.reshape(-1, *self.shape)
+            weighted = torch.view_as_real(first[:, None] * symbols[rows, :, None]).flatten(3).flatten(1, 2)
+            product = weighted @ torch.view_as_real(rest).flatten(2).mT
+            values[:, rows] = product.unflatten(1, (kinds, -1)).transpose(0, 1)
+        return values.flatten(2)
 
-    @functools.cached_property
-    def _sines(self) -> Tensor:
-        return self._phases[0].sin()
+    def _waves(self, block: int, rows: slice) -> Tensor:
+        """(rows, nodes, width): exp(i w . x) on the first block, and its conjugate on the others."""
+        columns, points = self.blocks[block]
+        points = points if len(points) == 1 else points[rows]
+        frequencies = self.frequencies[rows, columns]
+        frequencies = -frequencies if block else frequencies
+        phases = points * frequencies if points.shape[2] == 1 else points @ frequencies
+        return torch.complex(phases.cos(), phases.sin())
 
-    @functools.cached_property
-    def _cosines(self) -> Tensor:
-        return self._phases[0].cos()
 
-    @functools.cached_property
-    def _first(self) -> Tensor:
-        return torch.complex(self._cosines, self._sines)
-
-    @functools.cached_property
-    def _others(self) -> Tensor:
-        """(batch, nodes of the other blocks, 2 width): their product, conjugated so that a dot product is Re."""
-        factors = [torch.complex(phases.cos(), -phases.sin()) for phases in self._phases[1:]]
-        product = functools.reduce(
-            lambda left, right: (left[:, :, None] * right[:, None]).flatten(1, 2), factors
-        )
-        return torch.view_as_real(product).flatten(2)
+def _sine_in_place(phases: Tensor) -> Tensor:
+    """NumPy's single-precision sine takes under half the time of torch's on a CPU."""
+    if not phases.is_cpu or phases.dtype != torch.float32 or type(phases) is not Tensor:
+        return phases.sin_()
+    np.sin(phases.numpy(), out=phases.numpy())
+    return phases
 
 
 class AutogradNetwork:
@@ -101,7 +145,7 @@ class AutogradNetwork:
     def derivative(self, orders: Orders) -> Tensor:
         return self._graph(orders).detach().reshape(-1, *self.shape)
 
-    def combination(self, terms: Mapping[Orders, float]) -> Tensor:
+    def combination(self, terms: Terms) -> Tensor:
         return torch.stack(
             [coefficient * self.derivative(orders) for orders, coefficient in terms.items()]
         ).sum(0)

@@ -1,6 +1,7 @@
 """The PI-sampler: draws u, and differentiates it to get the inputs that it solves."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from sno.problem.grids.tensors import Table, full_precision
 from sno.problem.instance import Instance
 from sno.problem.prior import Scales
 from sno.problem.relation import Relation
-from sno.sampling.networks import AutogradNetwork, FourierFeatures
+from sno.sampling.networks import AutogradNetwork, FourierFeatures, Terms
 
 Network = FourierFeatures | AutogradNetwork
 
@@ -61,12 +62,19 @@ class Sampler(nn.Module):
         device: torch.device | None = None,
         shape: Shape | None = None,
     ) -> Batch:
-        """`count` exact pairs on `device`, by default the generator's; on random shapes unless one is given."""
+        """`count` exact pairs on `device`, by default the generator's; on `shape`, or on random ones."""
         draws = Draws(generator, torch.zeros((), dtype=self.dtype, device=device or generator.device))
         network, instance = self.draw_parts(count, draws, shape)
         u = self.space.constrain(network.derivative)
-        for relation in self.space.relations:
-            values = self._right_side(relation, network, u, instance, draws.like)
+        # Terms with constant coefficients collapse into one amplitude vector.
+        slopes = [
+            relation.constant_slopes if u == network.derivative and len(relation.terms) > 1 else {}
+            for relation in self.space.relations
+        ]
+        if isinstance(network, FourierFeatures):
+            network.prepare(self._combinations(slopes))
+        for relation, collapsed in zip(self.space.relations, slopes, strict=True):
+            values = self._right_side(relation, collapsed, network, u, instance)
             instance.data.append(values.expand(count, *self.space.shape_of(relation.face)))
         return Batch(instance, u(self.space.zero))
 
@@ -86,13 +94,25 @@ class Sampler(nn.Module):
             given[name] = _within(field.range, torch.sigmoid(2 * g + draws.normal(count, *ones)))
         return network, Instance([], given, shape)
 
+    def _combinations(self, slopes: Sequence[Mapping[str, float]]) -> list[Terms]:
+        """What `_right_side` will ask of the network."""
+        wanted: list[Terms] = [{self.space.zero: 1.0}]
+        for relation, collapsed in zip(self.space.relations, slopes, strict=True):
+            wanted += [{orders: 1.0} for name, orders in relation.terms.items() if name not in collapsed]
+            if collapsed:
+                wanted.append({relation.terms[name]: slope for name, slope in collapsed.items()})
+        return wanted
+
     def _right_side(
-        self, relation: Relation, network: Network, u: Derivatives, instance: Instance, like: Tensor
+        self,
+        relation: Relation,
+        collapsed: Mapping[str, float],
+        network: Network,
+        u: Derivatives,
+        instance: Instance,
     ) -> Tensor:
         space = self.space
-        # Terms with constant coefficients collapse into one amplitude vector.
-        collapsed = relation.constant_slopes if u == network.derivative and len(relation.terms) > 1 else {}
-        lookup = space.lookup(relation.face, u, instance.given, instance.shape, like)
+        lookup = space.lookup(relation.face, u, instance.given, instance.shape, u(space.zero))
         values = evaluate(relation.without(tuple(collapsed)), lookup)
         if collapsed:
             linear = network.combination({relation.terms[name]: slope for name, slope in collapsed.items()})
@@ -134,7 +154,7 @@ class Sampler(nn.Module):
         return AutogradNetwork(layers, self.prior.activation, points, self.space.shape, self._warp)
 
     def _warp(self, points: Tensor) -> Tensor:
-        """Centres the coordinates, since the networks have no biases, and bends periodic ones into circles."""
+        """Centres the coordinates, as the networks have no biases, and bends periodic ones into circles."""
         if self.fourier:
             return points
         domain, columns = self.problem.domain, []

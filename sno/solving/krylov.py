@@ -15,7 +15,7 @@ def gmres(
     updates the solution directly, and a row that has converged stops moving.
     """
     solution, residual = torch.zeros_like(targets), targets.clone()
-    directions = targets.new_empty(steps, *targets.shape)  # memory is touched only as far as it is used
+    directions = targets.new_empty(len(targets), steps, targets.shape[1])  # touched only as far as it is used
     images = torch.empty_like(directions)
     direction = targets
     for step in range(steps):
@@ -25,17 +25,17 @@ def gmres(
         image = apply(direction)
         size = image.norm(dim=1, keepdim=True)
         if step:
-            overlaps = image[:, None] @ images[:step].permute(1, 2, 0)  # (batch, 1, step)
-            image = image - (overlaps @ images[:step].transpose(0, 1))[:, 0]
-            direction = direction - (overlaps @ directions[:step].transpose(0, 1))[:, 0]
+            overlaps = image[:, None] @ images[:, :step].mT  # (batch, 1, step)
+            image = image - (overlaps @ images[:, :step])[:, 0]
+            direction = direction - (overlaps @ directions[:, :step])[:, 0]
         left = image.norm(dim=1, keepdim=True)
         usable = open_rows[:, None] & (left > 1e-13 * size)
-        images[step], directions[step] = (
+        images[:, step], directions[:, step] = (
             torch.where(usable, image / left, 0),
             torch.where(usable, direction / left, 0),
         )
-        length = (images[step] * residual).sum(1, keepdim=True)
-        solution.addcmul_(length, directions[step])
-        residual.addcmul_(length, images[step], value=-1)
-        direction = images[step]
+        length = (images[:, step] * residual).sum(1, keepdim=True)
+        solution.addcmul_(length, directions[:, step])
+        residual.addcmul_(length, images[:, step], value=-1)
+        direction = images[:, step]
     return solution

@@ -114,7 +114,8 @@ class Solution:
             )
         if where.ndim == 3 and len(where) not in (1, len(self.coefficients)):
             raise SnoError(
-                f"points: {len(where)} sets of points for {len(self.coefficients)} instances. Give one set, or one each."
+                f"points: {len(where)} sets of points for {len(self.coefficients)} instances. "
+                "Give one set, or one each."
             )
         return where if where.ndim == 3 else where[None]
 
@@ -159,7 +160,7 @@ class Solution:
         return values
 
     def _in_window(self, window: int, points: Tensor, rows: slice) -> Tensor:
-        """Chunked over points, then over instances, which share the features at their points where they can."""
+        """Chunked over points, then over instances, which share their points' features where they can."""
         space, instances = self._space, range(len(self.coefficients))[rows]
         shared = len(points) == 1 and len(self._inputs.outline or "1") == 1
         sizes = sorted(axis.size for axis in space.axes)

@@ -29,8 +29,11 @@ class Periodic(Axis):
     def features(self, points: Tensor, orders: Orders | None = None) -> Tensor:
         order = orders[0] if orders else 0
         frequencies, phases = self._frequencies.like(points), self._phases.like(points)
-        angles = torch.addcmul(phases + order * math.pi / 2, points - self.bounds[0], frequencies)
-        return angles.sin() * (math.sqrt(2) * frequencies**order)
+        # With the many points innermost, and in place, this takes half the time.
+        offsets = (points - self.bounds[0]).reshape(1, -1)
+        angles = torch.addcmul(phases[:, None] + order * math.pi / 2, frequencies[:, None], offsets)
+        values = angles.sin_().mul_(math.sqrt(2) * frequencies[:, None] ** order)
+        return values.reshape(len(frequencies), *points.shape[:-1]).movedim(0, -1)
 
     def contains(self, points: Tensor) -> Tensor:
         low, high = self.bounds

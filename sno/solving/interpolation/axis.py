@@ -94,7 +94,7 @@ class Stretch:
     def matrices(self, sites: np.ndarray, like: Tensor, derivative: int = 0) -> Tensor:
         """(degrees, q, nodes): the weight of each node's value at each site."""
         nodes, spread = self.axis.nodes[self.kept], self.axis.spread[self.kept]
-        build = _remembered_matrices if len(nodes) * len(sites) < 20_000 else _matrices
+        build = _remembered_matrices if len(nodes) * len(sites) < 40_000 else _matrices
         return build(nodes.tobytes(), spread.tobytes(), self.axis.wrap(sites).tobytes(), derivative).to(like)
 
     def contract(self, lines: Tensor, sites: np.ndarray, second: bool, judged: slice = slice(None)) -> Tensor:
