@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Any
 from sno.errors import SnoError
 
 if TYPE_CHECKING:
+    from sno.solving.measured import replay
     from sno.solving.model import Model, load
     from sno.solving.samples import Samples
     from sno.solving.solution import Solution
     from sno.training.fit import fit
 
 __version__ = "0.1.0"
-__all__ = ["Model", "Samples", "SnoError", "Solution", "fit", "load"]
+__all__ = ["Model", "Samples", "SnoError", "Solution", "fit", "load", "replay"]
 
 # Imported on first use, so that `sno --help` does not wait for torch.
 _HOMES = {
     "Model": "sno.solving.model",
     "load": "sno.solving.model",
+    "replay": "sno.solving.measured",
     "Samples": "sno.solving.samples",
     "Solution": "sno.solving.solution",
     "fit": "sno.training.fit",

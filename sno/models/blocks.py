@@ -9,7 +9,8 @@ from torch.nn import functional
 from sno.models.tokens import Chunks, Patches
 
 # The pointwise network's few weights have much further to go than the Transformer's, at one learning rate.
-_POINTWISE_GAIN = 8.0
+_HEAD_GAIN, _SKIP_GAIN = 2.0, 8.0
+_NARROW = 12  # up to this width, meant for large grids, it has one hidden layer
 
 
 def zeroed(layer: nn.Linear) -> nn.Linear:
@@ -23,7 +24,7 @@ class Pointwise(nn.Module):
 
     def __init__(self, inputs: int, width: int, outputs: int) -> None:
         super().__init__()
-        self.value, self.gate = nn.Linear(inputs, width), nn.Linear(inputs, width)
+        self.hidden = nn.ModuleList(_Gated(size, width) for size in (inputs, width)[: 1 + (width > _NARROW)])
         self.head, self.skip = (
             zeroed(nn.Linear(width, outputs)),
             zeroed(nn.Linear(inputs, outputs, bias=False)),
@@ -33,15 +34,21 @@ class Pointwise(nn.Module):
         # Channels come first, so that the few of them do not set the stride over the many nodes.
         stacked = torch.stack(torch.broadcast_tensors(*fields))
         inputs = stacked.flatten(1)
-        hidden = _by_channel(self.value, inputs) * functional.silu(_by_channel(self.gate, inputs))
-        outputs = torch.addmm(
-            _by_channel(self.head, hidden),
-            self.skip.weight,
-            inputs,
-            beta=_POINTWISE_GAIN,
-            alpha=_POINTWISE_GAIN,
-        )
+        hidden = self.hidden[0](inputs)
+        for layer in self.hidden[1:]:
+            hidden = hidden + layer(hidden)
+        head = _by_channel(self.head, hidden)
+        outputs = torch.addmm(head, self.skip.weight, inputs, beta=_HEAD_GAIN, alpha=_SKIP_GAIN)
         return outputs.reshape(-1, *stacked.shape[1:]).to(stacked.dtype).unbind()
+
+
+class _Gated(nn.Module):
+    def __init__(self, inputs: int, width: int) -> None:
+        super().__init__()
+        self.value, self.gate = nn.Linear(inputs, width), nn.Linear(inputs, width)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return _by_channel(self.value, inputs) * functional.silu(_by_channel(self.gate, inputs))
 
 
 def _by_channel(layer: nn.Linear, inputs: Tensor) -> Tensor:

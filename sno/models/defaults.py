@@ -33,7 +33,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
         tokens=8 if line else 16,
         width=48 if line or space.deforms else 32,
         blocks=1 if not varies else 2 if large and not space.deforms else 4,
-        pointwise_width=4 if large else 32 if line else 12,
+        pointwise_width=4 if large else 24 if line else 12,
         batch_size=64 if line else 32 if space.deforms and not large else 16,
     )
     steps = 3000 if line or (space.deforms and not large) else 400 if large else 800

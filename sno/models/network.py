@@ -159,4 +159,4 @@ def build_correction(linear: LinearPath, settings: OperatorSettings) -> Correcti
 
 def _squash(values: Tensor) -> Tensor:
     """Nearly the identity on the sampler's range, and bounded: a first estimate can be far too large."""
-    return 4 * torch.tanh(values / 4)
+    return 7 * torch.tanh(values / 7)

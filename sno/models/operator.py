@@ -76,7 +76,8 @@ class OperatorTransformer(LightningModule):
     def training_step(self, batch: Batch, index: int) -> Tensor:
         errors = relative_l2(self(batch.instance), self.basis.project(batch.u))
         self.log("operator/loss", errors.mean(), batch_size=len(batch.u))
-        return errors.mean()
+        # The root keeps a few extreme draws from setting the gradient.
+        return (errors + 1e-12).sqrt().mean()
 
     def validation_step(self, batch: Batch, index: int) -> None:
         weights = self.space.weight_table.like(batch.u)
