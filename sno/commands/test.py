@@ -4,9 +4,13 @@ import argparse
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from sno import limits
 from sno.errors import SnoError
+
+if TYPE_CHECKING:
+    from sno.solving.model import Model
 
 MOST_INSTANCES = 10_000  # a row's references are held in memory
 
@@ -21,7 +25,7 @@ def run(arguments: Sequence[str]) -> None:
     from sno.evaluation.report import format_report
     from sno.evaluation.rows import Settings
     from sno.evaluation.suites.choice import build_suite, suite_name
-    from sno.formats.write import atomic_path, check_writable
+    from sno.formats.write import check_writable
     from sno.solving.model import load
 
     model = load(options.model)
@@ -29,6 +33,10 @@ def run(arguments: Sequence[str]) -> None:
     pictures = picture_paths(options.plot, name) if options.plot else {}
     for path in filter(None, [options.json, *pictures.values()]):
         check_writable(path)
+
+    if options.stress:
+        _stress(model, name, options.json)
+        return
 
     with tqdm(desc="computing references", unit=" instances", leave=False, disable=None) as progress:
         suite = build_suite(name, model, Settings(options.seed, options.count))
@@ -44,12 +52,36 @@ def run(arguments: Sequence[str]) -> None:
     }
     print(format_report(report))
     if options.json:
-        with atomic_path(options.json) as draft:
-            draft.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n")
+        _write(report, options.json)
     if pictures:
         draw_pictures(model, suite.rows[suite.pictured], pictures)
     for path in filter(None, [options.json, *pictures.values()]):
         print(f"Wrote {path}")
+
+
+def _stress(model: "Model", suite: str, path: Path | None) -> None:
+    from tqdm import tqdm
+
+    from sno.evaluation.stress.verdicts import format_stress, judge, stress_cases, wrongly_trusted
+
+    cases = tqdm(stress_cases(suite), desc="testing", unit=" cases", leave=False, disable=None)
+    rows = [judge(model, name, case) for name, case in cases]
+    report = {"model": model.name, "suite": suite, "rows": rows}
+    print(format_stress(report))
+    if path:
+        _write(report, path)
+        print(f"Wrote {path}")
+    if faults := wrongly_trusted(rows):
+        raise SnoError(
+            f"wrong answers were marked trusted: {'; '.join(faults)}. Check such inputs another way."
+        )
+
+
+def _write(report: dict[str, Any], path: Path) -> None:
+    from sno.formats.write import atomic_path
+
+    with atomic_path(path) as draft:
+        draft.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n")
 
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -64,7 +96,10 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("--count", metavar="N", type=int, help="instances in every row (default: the full test sets)")
     add("--seed", metavar="S", type=int, default=0, help="draw another test set (default: 0)")
     add("--no-trust", dest="trust", action="store_false", help="skip the error estimates, which is faster")
+    add("--stress", action="store_true", help="try hard inputs, and check that no wrong answer is trusted")
     options = parser.parse_args(arguments)
+    if options.stress and (options.plot or options.count is not None or options.seed or not options.trust):
+        raise SnoError("--stress runs a fixed list of cases. Of the other options, give it only --json.")
     if options.seed < 0:
         raise SnoError(f"--seed is {options.seed}. Give a whole number from 0 up.")
     if options.count is not None:

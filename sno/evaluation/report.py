@@ -23,7 +23,7 @@ def format_report(report: dict[str, Any]) -> str:
         f"{report['model']}: suite {report['suite']}, seed {report['seed']}",
         report["description"],
         "",
-        *_aligned([header, *(_cells(row, trust) for row in rows)]),
+        *aligned([header, *(_cells(row, trust) for row in rows)]),
         "",
         "Mean relative L2 errors. reference: its own, from a few instances at twice the resolution.",
     ]
@@ -63,6 +63,6 @@ def _cells(row: dict[str, Any], trust: bool) -> list[str]:
     return cells
 
 
-def _aligned(table: list[list[str]]) -> list[str]:
+def aligned(table: list[list[str]]) -> list[str]:
     first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
     return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table]

@@ -1,69 +1,118 @@
-"""The error of a converged solution, estimated without a reference. All sizes are absolute L2 norms."""
+"""The parts of a converged solution's error, estimated without a reference. Sizes are absolute L2 norms."""
 
 import functools
+import weakref
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from sno.models.basis import Basis
 from sno.models.linear import LinearPath
+from sno.problem.expressions import evaluate
 from sno.problem.grids.space import Space
 from sno.problem.grids.tensors import Table, transform
 from sno.problem.instance import Instance
 
-_SHELL = 0.1  # of the roughness
-_SLOWEST_DECAY = 0.75  # from one shell to the next
+Owner = TypeVar("Owner")
+Result = TypeVar("Result")
+
+_SHELL = 0.1  # of an axis' degrees
+# The solver's error over the best approximation's, as in Cea's lemma: what the basis lacks disturbs the rest.
+_POLLUTION = 3.0
+_SLOWEST_DECAY = 0.5  # from one shell to the next
 _SMOOTH = 0.5  # roughness below which the basis holds everything
+_TINY = 1e-300
 
 
-def truncation(linear: LinearPath, coefficients: Tensor) -> Tensor:
-    """What lies beyond the basis: the energy in its outermost shell, continued at the rate it decays."""
-    outer, inner = (coefficients[:, shell].norm(dim=1) for shell in _shells(linear))
-    decay = (outer / inner.clamp(min=1e-300)).clamp(max=_SLOWEST_DECAY)
-    return outer * decay / (1 - decay**2).sqrt()
+def _once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
+    """A cache that does not keep a model alive."""
+    known: weakref.WeakKeyDictionary[Owner, Result] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(function)
+    def recall(owner: Owner) -> Result:
+        if owner not in known:
+            known[owner] = function(owner)
+        return known[owner]
+
+    return recall
 
 
-@functools.cache
-def _shells(linear: LinearPath) -> tuple[Tensor, Tensor]:
-    """The basis functions within one, and within two, shell widths of a mode that the basis lacks."""
-    basis = linear.basis
-    depth = np.full(basis.size, 2)
-    for shell in (1, 0):
+def truncation(basis: Basis, coefficients: Tensor) -> Tensor:
+    """What lies beyond the basis: its outermost shell, continued at the rate at which the shells decay.
+
+    A function that is resolved can still decay slowly in coordinates that do not suit it. So the shells
+    are taken both in the learnt modes and in the axes' own features, and the smaller result counts.
+    """
+    estimates = []
+    for spectrum in (basis.modes(coefficients), basis.features(coefficients)):
+        outer, inner = (spectrum.flatten(1)[:, shell].norm(dim=1) for shell in _shells(basis))
+        decay = (outer / inner.clamp(min=_TINY)).clamp(max=_SLOWEST_DECAY)
+        estimates.append(_POLLUTION * outer * decay / (1 - decay**2).sqrt())
+    return torch.minimum(*estimates)
+
+
+def rough_error(basis: Basis, coefficients: Tensor, size: Tensor) -> Tensor:
+    """Coefficients that stand in for an error of this size: the outermost shell, rescaled."""
+    outer = coefficients * _shells(basis)[0].to(basis.order.device)[basis.order[: basis.size]]
+    return outer * (size / outer.norm(dim=1).clamp(min=_TINY))[:, None]
+
+
+@_once_each
+def _shells(basis: Basis) -> tuple[Tensor, Tensor]:
+    """Masks over all modes: those within one shell's width of a mode that the basis lacks, and the next."""
+    present = np.zeros([size + 1 for size in basis.modal_shape], bool)
+    present[basis.indices] = True
+
+    def within(shells: int) -> Tensor:
+        near = np.zeros(basis.modal_shape, bool)
         for index, axis in enumerate(basis.space.axes):
-            # At least two degrees, since a symmetric function has only every other one.
             levels = np.unique(axis.roughness)
-            ahead = np.searchsorted(levels, axis.roughness) + (shell + 1) * max(
-                2, round(_SHELL * len(levels))
-            )
-            target = np.searchsorted(axis.roughness, np.append(levels, 2)[np.minimum(ahead, len(levels))])
-            present = np.zeros([size + 1 for size in basis.modal_shape], bool)
-            present[basis.indices] = True
-            moved = (*basis.indices[:index], target[basis.indices[index]], *basis.indices[index + 1 :])
-            depth[~present[moved]] = shell
-    return torch.from_numpy(np.flatnonzero(depth == 0)), torch.from_numpy(np.flatnonzero(depth == 1))
+            # At least two degrees, since a symmetric function has only every other one.
+            ahead = np.searchsorted(levels, axis.roughness) + shells * max(2, round(_SHELL * len(levels)))
+            moved = [np.arange(size) for size in basis.modal_shape]
+            moved[index] = np.searchsorted(axis.roughness, np.append(levels, 2)[ahead.clip(max=len(levels))])
+            near |= ~present[np.ix_(*moved)]
+        return torch.from_numpy(near.ravel())
+
+    return within(1), within(2) & ~within(1)
+
+
+def correction(linear: LinearPath, instance: Instance, coefficients: Tensor) -> Tensor:
+    """The linear path's response to the strong residual: a step of iterative refinement.
+
+    Finetuning takes the linear path for an exact inverse. Near a singular problem it is not.
+    """
+    space, u = linear.space, linear.basis.values(coefficients)
+    derivatives, total = space.derivatives(u, instance.shape), torch.zeros_like(coefficients)
+    for index, (relation, values) in enumerate(zip(space.relations, instance.data, strict=True)):
+        lookup = space.lookup(relation.face, derivatives, instance.given, instance.shape, u)
+        residual = values - evaluate(relation.expression, lookup)
+        total += linear.respond(index, residual * space.weighting(relation, instance.shape))
+    return total
 
 
 def unseen(linear: LinearPath, instance: Instance) -> list[Tensor]:
-    """Per relation: the rough part of its input that the basis drops, times the gain of the roughest it keeps."""
+    """Per relation: what the basis drops of its input, times the gain on the roughest that it keeps."""
     space, basis, effects = linear.space, linear.basis, []
-    for index, (relation, values) in enumerate(zip(space.relations, instance.data, strict=True)):
+    for relation, values, gain in zip(space.relations, instance.data, _gains(linear), strict=True):
         across = None if relation.face is None else space.axis_of(relation.face)
         values = values * space.weighting(relation, instance.shape)
-        rough = values - transform(
-            values, [None if i == across else table for i, table in enumerate(_smoothing(space))]
-        )
+        smoothing = [None if index == across else table for index, table in enumerate(_smoothing(space))]
+        rough = values - transform(values, smoothing)
         weights = space.weight_table.like(values)
-        weights = weights if across is None else weights.sum(across, keepdim=True) / values.shape[across + 1]
-        energy = (weights * rough.square()).flatten(1).sum(1) - basis.project(
-            rough, relation.face
-        ).square().sum(1)
-        effects.append(energy.clamp(min=0).sqrt() * _gain(linear, index))
+        if across is not None:
+            weights = weights.sum(across, keepdim=True) / values.shape[across + 1]
+        kept = basis.project(rough, relation.face).square().sum(1)
+        effects.append(gain * ((weights * rough.square()).flatten(1).sum(1) - kept).clamp(min=0).sqrt())
     return effects
 
 
-@functools.cache
-def _gain(linear: LinearPath, index: int) -> float:
-    return float(linear.matrix[linear.rows[index]].norm(dim=1).quantile(0.1))
+@_once_each
+def _gains(linear: LinearPath) -> list[float]:
+    return [float(linear.matrix[rows].norm(dim=1).quantile(0.1)) for rows in linear.rows]
 
 
 @functools.cache
@@ -81,14 +130,8 @@ def coarsened(space: Space, instance: Instance) -> Instance:
     """An instance on the `finer` grid, fitted by least squares on the model's own."""
 
     def down(values: Tensor, own: bool) -> Tensor:
-        tables = _fitting(space, own)
-        return transform(
-            values,
-            [
-                table if n == table.array.shape[1] else None
-                for n, table in zip(values.shape[1:], tables, strict=True)
-            ],
-        )
+        tables = zip(values.shape[1:], _fitting(space, own), strict=True)
+        return transform(values, [table if n == table.array.shape[1] else None for n, table in tables])
 
     return Instance(
         [down(values, own=True) for values in instance.data],

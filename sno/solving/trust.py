@@ -1,7 +1,7 @@
 """Puts the parts of the error estimate together, and says why an answer is not to be trusted."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,22 +15,29 @@ from sno.solving.finetune import finetune
 from sno.solving.inputs import Inputs
 from sno.solving.marching import chunks, march
 
-TRUSTED_ERROR = 0.025
+TRUSTED_ERROR = 0.05
 _UNCONVERGED = 1e-3  # defect, relative to u
 _ROUNDING = 1e-7  # the linear path is stored in float32
-_MARGIN = 1e-3  # of a range
+_RANGE_MARGIN = 1e-3
+_NOTICEABLE = 1e-3  # change in an input between its readings
 
+# How far each part may fall short of the error that it stands for. An input's own part counts as "reading".
+_SAFETY = {"zero-shot": 1.1, "basis": 1.6, "residual": 3.0, "reading": 3.0}
 _ROUGH = (
     "{name} is rougher than the model can represent, or has too few samples. Smooth it, sample it more "
     "densely, or train with larger problem.prior.scales or a finer encoder.grid."
 )
 _REASONS = {
-    "zero-shot": "the zero-shot prediction is far from the finetuned one: the inputs may be larger or rougher "
-    "than the prior's. Solve with finetuning, or train with larger problem.prior.amplitudes.",
+    "zero-shot": "the zero-shot prediction is far from the finetuned one: the inputs may be larger or "
+    "rougher than the prior's. Solve with finetuning, or train with larger problem.prior.amplitudes.",
     "basis": "the solution has layers, fronts or oscillations finer than the basis. Use smaller or smoother "
     "inputs that agree where they meet, or train with a finer encoder.grid and a larger encoder.size.",
+    "residual": "the answer does not satisfy the equation: the problem may be ill-posed or near a resonance. "
+    "Check its signs, parameters and conditions.",
     "defect": "finetuning did not converge: the inputs may be too large, or have no solution. Use smaller "
     "inputs, or train with larger problem.prior.amplitudes or more finetune.steps.",
+    "rollout": "small errors grow from one time window to the next. Stop earlier, or train with a finer "
+    "encoder.grid.",
 }
 
 
@@ -49,101 +56,120 @@ def assess(
     coefficients: Tensor,
     finetuned: bool,
 ) -> Assessment:
-    """Solves to convergence twice: with the inputs as they were read, and as read again on a finer grid."""
-    linear, space, count = operator.linear, operator.space, len(inputs)
-    squares: dict[str, Tensor] = defaultdict(lambda: torch.zeros(count, len(shifts), dtype=torch.float64))
-    flags: dict[str, Tensor] = defaultdict(lambda: torch.zeros(count, dtype=torch.bool))
-
-    def converge(instance: Instance, rows: slice, window: int) -> Tensor:
-        guess = coefficients[rows, window].to(operator.device)
-        result = finetune(linear, instance, guess, operator.settings.finetune)
-        flags[_REASONS["defect"]][rows] |= ~(result.defect.cpu() < _UNCONVERGED)
-        squares["defect"][rows, window] = (result.defect * result.coefficients.norm(dim=1)).cpu() ** 2
-        squares["basis"][rows, window] = estimate.truncation(linear, result.coefficients).cpu() ** 2
-        for relation, effect in zip(
-            space.relations, estimate.unseen(linear, instance.to(torch.float64)), strict=True
-        ):
-            squares[relation.input][rows, window] += effect.cpu() ** 2
-        for outside, warning in _out_of_range(operator, instance):
-            flags[warning][rows] |= outside.cpu()
-        return result.coefficients
-
-    def read_again(rows: slice, shift: float) -> Instance:
-        return estimate.coarsened(space, inputs.read(rows, shift, estimate.finer(space)).to(torch.float64))
-
-    def converge_again(instance: Instance, rows: slice, window: int) -> Tensor:
-        guess = best[rows, window].to(operator.device)
-        return finetune(linear, instance, guess, operator.settings.finetune).coefficients
-
-    best = march(operator, count, shifts, inputs.read, converge)
-    second = march(operator, count, shifts, read_again, converge_again)
-    size = best.flatten(1).norm(dim=1).maximum(second.flatten(1).norm(dim=1)).clamp(min=1e-300)
-    # What one window gets wrong is handed to all later ones.
-    parts = {name: values.cumsum(1).sum(1).sqrt() / size for name, values in squares.items()}
-    parts["reading"] = (second - best).flatten(1).norm(dim=1) / size
-    parts["zero-shot"] = (coefficients - best).flatten(1).norm(dim=1) / size
-    errors = torch.stack(list(parts.values())).nan_to_num(nan=torch.inf)
-    total = errors.norm(dim=0).clamp(min=_ROUNDING)
-    doubtful = (total > TRUSTED_ERROR).nonzero()[:, 0].tolist()
-    causes = [list(parts)[index] for index in errors.argmax(0).tolist()]
-    misread: list[str] = []
-    for row in doubtful:
-        cause = causes[row]
+    """`coefficients` is (instances, windows, basis size), as `march` gave them."""
+    audit = _Audit(operator, inputs, shifts, coefficients)
+    parts = audit.parts()
+    errors = torch.stack(list(parts.values())).nan_to_num(nan=torch.inf, posinf=torch.inf)
+    bounds = errors * errors.new_tensor([_SAFETY.get(name, _SAFETY["reading"]) for name in parts])[:, None]
+    doubtful = bounds.norm(dim=0) > TRUSTED_ERROR
+    doubtful &= ~audit.flags[_REASONS["defect"]]  # an answer that is no root has every symptom
+    causes = {row: list(parts)[int(bounds[:, row].argmax())] for row in doubtful.nonzero()[:, 0].tolist()}
+    misread = audit.most_misread() if "reading" in causes.values() else []
+    for row, cause in causes.items():
         if cause == "reading":
-            misread = misread or _most_misread(operator, inputs, shifts, read_again)
-        if cause == "zero-shot" and finetuned:
-            cause = "defect"
-        flags[
-            _ROUGH.format(name=misread[row])
-            if cause == "reading"
-            else _REASONS.get(cause) or _ROUGH.format(name=cause)
-        ][row] = True
+            warning = _ROUGH.format(name=misread[row]) if misread[row] else _REASONS["rollout"]
+        elif cause.startswith("input "):
+            warning = _ROUGH.format(name=cause.removeprefix("input "))
+        else:
+            warning = _REASONS["defect" if finetuned and cause == "zero-shot" else cause]
+        audit.flags[warning][row] = True
     inputs.forget()
-    raised = {warning: rows for warning, rows in flags.items() if rows.any()}
-    trusted = ~torch.stack(list(flags.values())).any(0)
-    warnings = [warning + (_listing(rows) if inputs.batch else "") for warning, rows in raised.items()]
-    return Assessment(total.numpy(), trusted.numpy(), warnings)
+    raised = {warning: rows for warning, rows in audit.flags.items() if rows.any()}
+    return Assessment(
+        errors.norm(dim=0).clamp(min=_ROUNDING).numpy(),
+        ~torch.stack(list(audit.flags.values())).any(0).numpy(),
+        [warning + (_listing(rows) if inputs.batch else "") for warning, rows in raised.items()],
+    )
 
 
-def _most_misread(
-    operator: OperatorTransformer,
-    inputs: Inputs,
-    shifts: Sequence[float],
-    read_again: Callable[[slice, float], Instance],
-) -> list[str]:
-    """Per instance, the input whose two readings differ most, relative to its size."""
-    space = operator.space
-    names = [relation.input for relation in space.relations] + [*space.problem.ranges, *space.problem.fields]
-    names += ["geometry"] * len(inputs.shape)
-    changes = torch.zeros(len(inputs), len(names), dtype=torch.float64)
-    for shift in shifts:
-        for rows in chunks(operator, len(inputs)):
-            pairs = zip(inputs.read(rows, shift).tensors(), read_again(rows, shift).tensors(), strict=True)
-            for column, (first, second) in enumerate(pairs):
-                if column < len(space.relations):
-                    first, second = (
-                        operator.linear.respond(column, x.double().to(operator.device)).cpu()
-                        for x in (first, second)
-                    )
-                changes[rows, column] += (
-                    (first - second).flatten(1).norm(dim=1) / first.flatten(1).norm(dim=1)
-                ).nan_to_num()
-    return [names[column] for column in changes.argmax(1).tolist()]
+class _Audit:
+    """Solves to convergence twice.
+
+    The first pass measures each window's own error. The second reads the inputs again on a finer grid
+    and hands that error from window to window, so the two differ by the effect of both.
+    """
+
+    def __init__(
+        self, operator: OperatorTransformer, inputs: Inputs, shifts: Sequence[float], given: Tensor
+    ) -> None:
+        self.operator, self.inputs, self.shifts, self.given = operator, inputs, shifts, given
+        self.flags: dict[str, Tensor] = defaultdict(lambda: torch.zeros(len(inputs), dtype=torch.bool))
+        self._squares: dict[str, Tensor] = defaultdict(lambda: torch.zeros(len(inputs), dtype=torch.float64))
+        self._own_errors = torch.zeros(given.shape, dtype=torch.float64)
+        self._best = march(operator, len(inputs), shifts, inputs.read, self._first_pass)
+
+    def parts(self) -> dict[str, Tensor]:
+        """Relative errors per instance, by cause."""
+        second = march(self.operator, len(self.inputs), self.shifts, self._read_again, self._second_pass)
+        second -= self._own_errors
+        size = _norm(self._best).maximum(_norm(second)).clamp(min=1e-300)
+        parts = {name: squares.sqrt() for name, squares in self._squares.items()}
+        parts |= {"reading": _norm(second - self._best), "zero-shot": _norm(self.given - self._best)}
+        return {name: part / size for name, part in parts.items()}
+
+    def _first_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
+        operator, instance = self.operator, instance.to(torch.float64)
+        linear, guess = operator.linear, self.given[rows, window].to(operator.device)
+        result = finetune(linear, instance, guess, operator.settings.finetune)
+        best = result.coefficients
+        self.flags[_REASONS["defect"]][rows] |= ~(result.defect.cpu() < _UNCONVERGED)
+        for outside, warning in _out_of_range(operator, instance):
+            self.flags[warning][rows] |= outside.cpu()
+        correction = estimate.correction(linear, instance, best)
+        names = [f"input {relation.input}" for relation in operator.space.relations]
+        rough = [
+            ("basis", estimate.truncation(linear.basis, best)),
+            *zip(names, estimate.unseen(linear, instance), strict=True),
+        ]
+        for name, part in (*rough, ("residual", correction.norm(dim=1))):
+            self._squares[name][rows] += part.cpu() ** 2
+        size = torch.stack([part for _, part in rough]).norm(dim=0)
+        self._own_errors[rows, window] = (correction + estimate.rough_error(linear.basis, best, size)).cpu()
+        return best
+
+    def _read_again(self, rows: slice, shift: float) -> Instance:
+        space = self.operator.space
+        finer = self.inputs.read(rows, shift, estimate.finer(space))
+        return estimate.coarsened(space, finer.to(torch.float64))
+
+    def _second_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
+        operator = self.operator
+        guess, error = (values[rows, window].to(operator.device) for values in (self._best, self._own_errors))
+        return finetune(operator.linear, instance, guess, operator.settings.finetune).coefficients + error
+
+    def most_misread(self) -> list[str | None]:
+        """Per instance, the input whose two readings differ most; in a rollout, None if none differs."""
+        operator, inputs, space = self.operator, self.inputs, self.operator.space
+        names = [relation.input for relation in space.relations]
+        names += [*space.problem.ranges, *space.problem.fields, *["geometry"] * len(inputs.shape)]
+        changes = torch.zeros(len(inputs), len(names), dtype=torch.float64)
+        for shift in self.shifts:
+            for rows in chunks(operator, len(inputs)):
+                first, second = inputs.read(rows, shift).to(torch.float64), self._read_again(rows, shift)
+                for column, (one, other) in enumerate(zip(first.tensors(), second.tensors(), strict=True)):
+                    change, size = other - one, _norm(one)
+                    if column < len(space.relations):  # by its effect on u
+                        change = operator.linear.respond(column, change.to(operator.device)).cpu()
+                        size = self._best[rows].norm(dim=2).amax(1)
+                    changes[rows, column] += (_norm(change) / size).nan_to_num()
+        largest, columns = changes.max(1)
+        noticed = (largest > _NOTICEABLE) | (len(self.shifts) == 1)
+        return [names[column] if noticed[row] else None for row, column in enumerate(columns.tolist())]
+
+
+def _norm(values: Tensor) -> Tensor:
+    return values.flatten(1).norm(dim=1)
 
 
 def _out_of_range(operator: OperatorTransformer, instance: Instance) -> list[tuple[Tensor, str]]:
     problem, found = operator.problem, operator.space.shape_warnings(instance.shape)
-    for name, (low, high) in {
-        **problem.ranges,
-        **{name: field.range for name, field in problem.fields.items()},
-    }.items():
+    ranges = {**problem.ranges, **{name: field.range for name, field in problem.fields.items()}}
+    for name, (low, high) in ranges.items():
         values = instance.given[name].flatten(1)
-        outside = (values.amin(1) < low - _MARGIN * min(high - low, abs(low) or 1)) | (
-            values.amax(1) > high + _MARGIN * (high - low)
-        )
-        found.append(
-            (outside, f"{name} leaves its trained range [{low:g}, {high:g}]. Train with a wider one.")
-        )
+        below = values.amin(1) < low - _RANGE_MARGIN * min(high - low, abs(low) or 1)
+        above = values.amax(1) > high + _RANGE_MARGIN * (high - low)
+        warning = f"{name} leaves its trained range [{low:g}, {high:g}]. Train with a wider one."
+        found.append((below | above, warning))
     return found
 
 

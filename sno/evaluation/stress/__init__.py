@@ -1,0 +1,1 @@
+"""Inputs that a model may fail on, to check that it never calls a wrong answer trusted."""
