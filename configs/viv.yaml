@@ -21,6 +21,6 @@ problem:
     left: {at: z = 0, gives: u}
     right: {at: z = 240, gives: u}
   prior:
-    scales: {t: [1, 1.25, 2, 4, 7], z: [4/240, 6/240, 8/240, 16/240, 24/240]}
+    scales: {t: [1, 1.25, 2, 4], z: [4/240, 6/240, 8/240, 12/240]}
 encoder:
   grid: {t: 26, z: 38}
