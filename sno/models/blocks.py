@@ -75,7 +75,7 @@ class Block(nn.Module):
         self.gates = nn.Linear(width, 2 * width)
 
     def forward(self, context: Tensor, data: Tensor) -> tuple[Tensor, Tensor]:
-        """(1 or batch, tokens, width), (batch, tokens, 2 width) -> the new context, and a change to the data."""
+        """(1 or batch, tokens, width), (batch, tokens, 2 width) -> new context, and the data's change."""
         queries, keys, values, gates = self.attend(_normalised(context)).chunk(4, -1)
         scores = self._split(queries) @ self._split(keys).mT * (context.shape[-1] / self.heads) ** -0.5
         # Attention is over few tokens, so a softmax along the first axis vectorises far better.

@@ -65,6 +65,4 @@ def _check(settings: Settings, usable: int) -> None:
             f"encoder.size: this grid holds at most {usable} basis functions. Lower it, or raise encoder.grid."
         )
     if operator["width"] % operator["heads"]:
-        raise SnoError(
-            f"operator.width: {operator['width']} must be a multiple of operator.heads ({operator['heads']})."
-        )
+        raise SnoError(f"operator.width must be a multiple of operator.heads, which is {operator['heads']}.")

@@ -61,10 +61,10 @@ class Linearisation(nn.Module):
         return torch.stack([slope.mean(0, keepdim=True) for slope in slopes])
 
     def mean(self, index: int, u: Derivatives, like: Tensor, terms: Sequence[str] | None = None) -> Tensor:
-        """The mean linearisation of relation `index`, or some of its terms, on derivatives on the mean shape."""
+        """Relation `index`, or some of its terms, linearised. `u` is differentiated on the mean shape."""
         space, relation = self.space, self.space.relations[index]
         lookup = space.lookup(relation.face, u, {}, space.mean_shape(like), like)
-        slopes = {}
+        slopes: dict[str, Tensor | float] = {}
         for name in relation.terms if terms is None else terms:
             if name in relation.varying:
                 slopes[name] = self.get_buffer(f"slopes{index}")[relation.varying.index(name)].to(like)

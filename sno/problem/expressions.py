@@ -95,7 +95,7 @@ def parse(text: object, resolve: Resolver, key: str) -> sympy.Expr:
         raise SnoError(f"{key}: the formula is nested too deeply. Simplify it.") from None
     except (SyntaxError, ValueError, TypeError, ArithmeticError):
         raise SnoError(
-            f"{key}: cannot read '{source}'. Check the brackets, and write products with *, as in 2*sin(pi*x)."
+            f"{key}: cannot read '{source}'. Check the brackets, and write products with *, as in 2*x."
         ) from None
 
 

@@ -83,7 +83,8 @@ def _missing(domain: Domain, face: Face, present: Sequence[Relation], along: str
         name += "" if gives == "u" else "_slope"
     place = domain.describe(face)
     return SnoError(
-        f"{_KEY}: a condition at {place} is missing ({reason}). Add the line\n  {name}: {{at: {place}, gives: {gives}}}"
+        f"{_KEY}: a condition at {place} is missing ({reason}). Add the line\n"
+        f"  {name}: {{at: {place}, gives: {gives}}}"
     )
 
 

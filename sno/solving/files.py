@@ -21,7 +21,7 @@ def is_file(value: Any) -> bool:
 
 
 def read_input(
-    spec: str | Path, name: str, problem: Problem, until: float | None, outline: Outline | None
+    spec: str | Path, name: str, problem: Problem, until: float | None, outline: Outline | None = None
 ) -> Samples | np.ndarray:
     bounds = {} if name in problem.ranges else dict(problem.domain.bounds)
     faces = [condition.face for condition in problem.conditions if condition.input == name and condition.face]

@@ -54,7 +54,7 @@ class Inputs:
         if len(set(sizes.values()) - {1}) > 1:
             listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
             raise SnoError(
-                f"the inputs hold different numbers of instances: {listed}. Give each the same number, or one."
+                f"the inputs' batches differ: {listed}. Give each the same number of instances, or one."
             )
         self.batch = max(sizes.values(), default=None)
 
@@ -76,7 +76,7 @@ class Inputs:
 
     def _reader(self, name: str, value: Any) -> Reader:
         if is_file(value):
-            value = read_input(value, name, self.problem, self.until)
+            value = read_input(value, name, self.problem, self.until, self.outline)
         if name in self.problem.ranges:
             return Constant(
                 number(value, self.problem.constants, name) if isinstance(value, str) else value, name

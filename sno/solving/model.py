@@ -18,7 +18,7 @@ from sno.solving.solution import Solution
 
 
 class Model:
-    """A solver for one problem. `problem.inputs` names what `solve` takes; `command` is how it was trained."""
+    """A solver for one problem. `problem.inputs` names what `solve` takes, and `command` trained it."""
 
     def __init__(
         self, operator: OperatorTransformer, name: str = "", command: str = "", linear: bool = False
@@ -27,7 +27,8 @@ class Model:
         self.problem = operator.problem
 
     def __repr__(self) -> str:
-        return f"<sno.Model {self.name}: {self.problem.to_dict()['equation']}; inputs {', '.join(self.problem.inputs)}>"
+        equation = self.problem.to_dict()["equation"]
+        return f"<sno.Model {self.name}: {equation}; inputs {', '.join(self.problem.inputs)}>"
 
     def linear_only(self) -> "Model":
         """The same model with the linear path alone as its zero-shot pass."""

@@ -46,7 +46,9 @@ def as_tensor(value: Any, label: str) -> Tensor:
         array = np.array(None)
     if array.dtype.kind not in "biuf":
         raise SnoError(f"{label}: expected real numbers in a rectangular array, got {type(value).__name__}.")
-    return torch.from_numpy(np.require(array, np.float32 if array.dtype == np.float32 else np.float64, "CW"))
+    return torch.from_numpy(
+        np.require(array, np.float32 if array.dtype == np.float32 else np.float64, ["C", "W"])
+    )
 
 
 class Constant:
@@ -128,7 +130,7 @@ class Function:
         values = as_tensor(answer, f"{self.name} (the function's result)")
         if values.ndim > 2 or (values.ndim and values.shape[-1] not in (1, points.shape[1])):
             raise SnoError(
-                f"{self.name}: the function returned shape {tuple(values.shape)} for {points.shape[1]} points. "
+                f"{self.name}: the function gave shape {tuple(values.shape)} for {points.shape[1]} points. "
                 "Return one value per point: (n,) or (batch, n)."
             )
         if values.ndim == 2:

@@ -45,18 +45,16 @@ def _check_repeatable(space: Space) -> None:
             )
         if relation.face is not None and relation.face.coordinate == TIME:
             if relation.face != START:
-                raise SnoError(
-                    f"until: '{relation.input}' is given at the end time. Train on the whole interval."
-                )
+                raise SnoError(f"until: '{relation.input}' is given at the end. Train on the whole interval.")
             if relation not in space.relations:
                 raise SnoError(
-                    f"until: '{relation.input}' is built into this model as zero, so no later window can start. "
+                    f"until: '{relation.input}' is built in as zero, so no later window can start. "
                     "Train without its 'equals'."
                 )
 
 
 def hand_over(space: Space, u: Tensor, before: Instance, after: Instance, elapsed: float) -> Instance:
-    """`after` with the initial conditions that u, the solution of `before`, gives `elapsed` into its window."""
+    """`after`, started from the state of u, the solution of `before`, `elapsed` into its window."""
     axis = space.axis_of(START)
     moment = Table(space.axes[axis].interpolation(space.axes[axis].nodes[:1] + elapsed)).like(u)
     before = before.to(u.dtype)

@@ -37,7 +37,8 @@ CASES = {
     ),
     "source on the left, fixed value": (
         """{equation: (1 + x^2)*u_xx - exp(u) + x = f, domain: {x: [0, 1]},
-            conditions: {left: {at: x = 0, gives: u, equals: 1}, right: {at: x = 1, gives: u_x, equals: 0}}}""",
+            conditions: {left: {at: x = 0, gives: u, equals: 1},
+                         right: {at: x = 1, gives: u_x, equals: 0}}}""",
         sympy.cos(sympy.pi * x),
         lambda u: {"f": (1 + x**2) * d(u, x, 2) - sympy.exp(u) + x},
         1e-5,
@@ -98,7 +99,8 @@ CASES = {
         {"grid": {"t": 9, "radius": 8, "angle": 21}},
     ),
     "ball": (
-        """{equation: -u_xx - u_yy - u_zz = f, domain: {ball: [x, y, z]}, conditions: {rim: {at: boundary, gives: u}}}""",
+        """{equation: -u_xx - u_yy - u_zz = f, domain: {ball: [x, y, z]},
+            conditions: {rim: {at: boundary, gives: u}}}""",
         sympy.sin(x + y) * sympy.exp(z / 2),
         lambda u: {"f": 1.75 * u, "rim": u},
         1e-3,

@@ -49,15 +49,15 @@ def test_real_growth_is_kept_and_each_window_is_finetuned(quick):
 @pytest.mark.parametrize(
     ("equation", "extra", "until", "message"),
     [
-        ("u_t + t*u", "", 3, "depend on t"),
-        ("u_t + u", ", equals: 0", 3, "without its 'equals'"),
-        ("u_t + u", "", 1e9, "above the limit"),
-        ("u_t + u", "", -1, "finite time after"),
-        ("u_t + u", "", float("nan"), "finite time after"),
+        ("u_t + t*u", {}, 3, "depend on t"),
+        ("u_t + u", {"equals": 0}, 3, "without its 'equals'"),
+        ("u_t + u", {}, 1e9, "above the limit"),
+        ("u_t + u", {}, -1, "finite time after"),
+        ("u_t + u", {}, float("nan"), "finite time after"),
     ],
 )
 def test_what_cannot_be_continued_is_refused(quick, equation, extra, until, message):
-    text = f"{{equation: {equation} = f, domain: {{t: [0, 1]}}, conditions: {{u0: {{at: t = 0, gives: u{extra}}}}}}}"
-    model = Model(quick(yaml.safe_load(text)))
+    start = {"u0": {"at": "t = 0", "gives": "u", **extra}}
+    model = Model(quick({"equation": f"{equation} = f", "domain": {"t": [0, 1]}, "conditions": start}))
     with pytest.raises(SnoError, match=message):
         model.solve(**dict.fromkeys(model.problem.inputs, 1), until=until)

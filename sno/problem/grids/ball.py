@@ -22,7 +22,7 @@ def ball_sizes(dimensions: int, degree: int) -> tuple[int, int]:
 
 
 class Ball(Axis):
-    """With `vanishes`, every feature carries the factor 1 - |x|^2. Otherwise the last nodes lie on the sphere."""
+    """With `vanishes`, each feature has the factor 1 - |x|^2. Without, the last nodes lie on the sphere."""
 
     ordered = False
 
@@ -114,7 +114,7 @@ def _times_envelope(derivatives: Derivatives, x: list[Tensor], orders: Orders) -
 
 
 def _quasi_random(count: int, dimensions: int) -> np.ndarray:
-    """A Kronecker sequence mapped into the ball. Model files rely on it, so no library's generator is used."""
+    """A Kronecker sequence in the ball. Model files rely on it, so it comes from no library's generator."""
     steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:dimensions]) % 1
     index = np.arange(count)[:, None] + 0.5
     directions = scipy.special.ndtri(index * steps % 1)

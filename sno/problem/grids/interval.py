@@ -91,7 +91,7 @@ class Interval(Axis):
     @functools.cache  # noqa: B019
     def _liftings(self, order: int) -> Table:
         """(constraints, nodes): a derivative of polynomials that each violate one constraint by 1."""
-        # A straight line that cancels a rough draw's slope would dwarf the draw; some higher degrees stay small.
+        # A straight line that cancels a rough draw's slope would dwarf it; higher degrees stay small.
         slopes = any(any(constraint.coefficients) for constraint in self.constraints)
         count = (
             min(len(self.nodes), 4 + round(2 * len(self.nodes) ** 0.5)) if slopes else len(self.constraints)

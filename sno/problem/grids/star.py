@@ -120,7 +120,7 @@ class StarSpace(Space):
         aside = known & ((x != 0) | (y != 0))
         x, y = torch.where(aside, x, 1e-15 * radii[:, :1]), torch.where(aside, y, 0)  # keeps gradients finite
         distance, alpha = x.hypot(y), torch.atan2(y, x)
-        inside = known & (distance <= (1 + _TOLERANCE) * outline.radii(alpha.detach() % (2 * math.pi)))
+        inside = known & (distance <= (1 + _TOLERANCE) * outline.radii(alpha.detach()))
         # The solution was computed on the radii's Fourier series, so that is the map to invert.
         harmonics = circle.features(alpha[..., None].to(dtype))
         series = (radii @ circle.analysis.like(radii).T).to(dtype)
@@ -165,7 +165,7 @@ class StarSpace(Space):
             ),
             (
                 self._sized & ((size < _SIZES[0]) | (size > _SIZES[1])),
-                f"geometry: this equation depends on the region's size, and was trained on mean radii from "
+                f"geometry: this equation depends on size, and was trained on mean radii from "
                 f"{_SIZES[0]:g} to {_SIZES[1]:g}. Rescale the coordinates and the equation.",
             ),
             (
@@ -179,7 +179,7 @@ class StarSpace(Space):
         order = relation.order(self.plane)
         if not order:
             return 1.0
-        # r^2, but as the grid's own Jacobian: at a corner, only that keeps the equation in divergence form.
+        # r^2, as the grid's own Jacobian: at a corner, only that keeps the equation in divergence form.
         x, y = self._rim(shape)
         return ((x * self._turned(y) - y * self._turned(x)) / STAR_RADIUS**2) ** (order / 2)
 
@@ -190,7 +190,7 @@ class StarSpace(Space):
     # Derivatives
 
     def derivatives(self, values: Tensor, shape: Shape) -> Derivatives:
-        """The chain rule, with the map differentiated on the grid as u is: linear functions come out exact."""
+        """The chain rule. The map is differentiated on the grid as u is, so linear functions are exact."""
         rho = self._polar(values)[0]
         x, y = self._rim(shape)
         x_alpha, y_alpha = self._turned(x), self._turned(y)
@@ -224,7 +224,7 @@ class StarSpace(Space):
         return self.derivatives(super().product_derivatives(factors)(self.zero), self.mean_shape(factors[0]))
 
     def channels(self, relation: Relation, values: Tensor, shape: Shape) -> list[Tensor]:
-        """Derivatives in the disk's polar frame: the geometry reaches the network through its gates alone."""
+        """Derivatives in the disk's polar frame."""
         rho = self._polar(values)[0]
         wanted = set()
         for orders in (relation.terms[name] for name in self.varying(relation)):
