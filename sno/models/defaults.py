@@ -62,7 +62,7 @@ def _check(settings: Settings, usable: int) -> None:
     limits.check(size, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
     if size > usable:
         raise SnoError(
-            f"encoder.size: this grid holds at most {usable} basis functions. Lower it, or raise encoder.grid."
+            f"encoder.size: this grid holds at most {usable} functions. Lower it, or raise encoder.grid."
         )
     if operator["width"] % operator["heads"]:
         raise SnoError(f"operator.width must be a multiple of operator.heads, which is {operator['heads']}.")

@@ -32,8 +32,10 @@ class Features(nn.Module):
         self.names = sorted(
             name for name in names - relation.terms.keys() if not (space.deforms and NORMAL in name)
         )
+        # On a varying shape the network reads u itself.
+        self.terms = () if space.deforms else relation.varying
         u, instance = blank(space)
-        self.channel_count = len(space.channels(relation, u, instance.shape))
+        self.channel_count = len(self.terms)
         self.context_count = len(self._raw_context(instance, u))
         self.register_buffer("channel_scales", torch.ones(self.channel_count))
         self.register_buffer("context_means", torch.zeros(self.context_count))
@@ -43,6 +45,11 @@ class Features(nn.Module):
     def _raw_context(self, instance: Instance, like: Tensor) -> list[Tensor]:
         lookup = self.space.lookup(self.relation.face, None, instance.given, instance.shape, like)
         return [lookup(name) for name in self.names] + self.space.shape_context(instance.shape)
+
+    def _raw_channels(self, u: Tensor, instance: Instance) -> list[Tensor]:
+        derivatives = self.space.derivatives(u, instance.shape)
+        lookup = self.space.lookup(self.relation.face, derivatives, {}, instance.shape, u)
+        return [lookup(name) for name in self.terms]
 
     @full_precision
     def context(self, instance: Instance, like: Tensor) -> list[Tensor]:
@@ -54,14 +61,14 @@ class Features(nn.Module):
 
     @full_precision
     def channels(self, u: Tensor, instance: Instance) -> list[Tensor]:
-        raw = self.space.channels(self.relation, u, instance.shape)
+        raw = self._raw_channels(u, instance)
         return [values / scale for values, scale in zip(raw, self.channel_scales, strict=True)]
 
     def fit(self, batches: Sequence[Batch], sources: Sequence[Tensor]) -> None:
         weights = (
             self.space.weight_table.like(sources[0]) * self.space.size if self.relation.face is None else 1.0
         )
-        channels = [self.space.channels(self.relation, batch.u, batch.instance.shape) for batch in batches]
+        channels = [self._raw_channels(batch.u, batch.instance) for batch in batches]
         for scale, values in zip(self.channel_scales, zip(*channels, strict=True), strict=True):
             scale.copy_(typical_size(values, weights))
         context = [self._raw_context(batch.instance, batch.u) for batch in batches]

@@ -175,13 +175,6 @@ class Space:
 
         return functools.cache(derivative)
 
-    def channels(self, relation: Relation, values: Tensor, shape: Shape) -> list[Tensor]:
-        """The derivatives of u that the network may weight to make up for the varying terms."""
-        derivatives = self.derivatives(values, shape)
-        return [
-            self.restrict(derivatives(relation.terms[name]), relation.face) for name in self.varying(relation)
-        ]
-
     def constrain(self, derivatives: Derivatives) -> Derivatives:
         for index, (axis, columns) in enumerate(zip(self.axes, self.columns, strict=True)):
             derivatives = axis.constrain(derivatives, index, columns)

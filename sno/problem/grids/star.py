@@ -160,8 +160,8 @@ class StarSpace(Space):
         return [
             (
                 radii.amax(1) > _ELONGATION * radii.amin(1),
-                f"geometry: its longest radius is over {_ELONGATION:g} times its shortest, beyond the training "
-                "shapes. Use a mesh-based solver for it.",
+                f"geometry: its longest radius is over {_ELONGATION:g} times its shortest. "
+                "That is beyond the training shapes; use a mesh-based solver.",
             ),
             (
                 self._sized & ((size < _SIZES[0]) | (size > _SIZES[1])),
@@ -222,22 +222,3 @@ class StarSpace(Space):
 
     def product_derivatives(self, factors: Sequence[Tensor]) -> Derivatives:
         return self.derivatives(super().product_derivatives(factors)(self.zero), self.mean_shape(factors[0]))
-
-    def channels(self, relation: Relation, values: Tensor, shape: Shape) -> list[Tensor]:
-        """Derivatives in the disk's polar frame."""
-        rho = self._polar(values)[0]
-        wanted = set()
-        for orders in (relation.terms[name] for name in self.varying(relation)):
-            total = orders[self.radial] + orders[self.angular]
-            for radial, angular in np.ndindex(total + 1, total + 1):
-                if min(total, 1) <= radial + angular <= total:
-                    wanted.add(
-                        (
-                            total - radial,
-                            (*orders[: self.radial], radial, angular, *orders[self.angular + 1 :]),
-                        )
-                    )
-        return [
-            self.restrict(self.along_axes(values, orders) / rho**power, relation.face)
-            for power, orders in sorted(wanted)
-        ]
