@@ -3,6 +3,8 @@ import pytest
 
 import sno
 from sno.cli import main
+from sno.formats.config import read_config
+from sno.problem.statement import Problem
 
 
 def sample(folder, config, *flags):
@@ -43,9 +45,6 @@ def test_a_pair_on_a_star_goes_back_into_solve(tmp_path, trained):
 
 @pytest.mark.parametrize("config", ["gallery/heat", "gallery/darcy", "sine_gordon"])
 def test_every_input_is_written(tmp_path, config):
-    from sno.formats.config import read_config
-    from sno.problem.statement import Problem
-
     pairs = sample(tmp_path, config, "--count", "3", "--no-plot")
     problem = Problem.from_dict(read_config(config)[1]["problem"])
     assert tuple(pairs["coordinates"]) == problem.coordinates

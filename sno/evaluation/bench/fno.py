@@ -140,7 +140,7 @@ def _our_fit(config: Mapping[str, Any], seconds: float | None) -> tuple[Model, f
 
 def _our_error(model: Model, space: Space, test: Batch) -> float:
     arrays = pair_arrays(space, test)
-    inputs = {
+    inputs: dict[str, Any] = {
         name: Samples(arrays.get(f"{name}_{POINTS}", arrays[POINTS])[0], arrays[name])
         for name in model.problem.inputs
     }

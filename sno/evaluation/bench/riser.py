@@ -23,10 +23,11 @@ class Riser(Case):
         self.peers = [Peer("modal solver", self._modal, [ladder], batched=True)]
 
     def solve(self, model: Model, count: int, finetune: bool) -> np.ndarray:
+        t, z = HORIZON.values()
         solution = model.solve(
-            f=Samples.on_grid(self.f[:count], **HORIZON),
-            u0=Samples.on_grid(self.u0[:count], t=0, z=HORIZON["z"]),
-            v0=Samples.on_grid(self.v0[:count], t=0, z=HORIZON["z"]),
+            f=Samples.on_grid(self.f[:count], t=t, z=z),
+            u0=Samples.on_grid(self.u0[:count], t=0, z=z),
+            v0=Samples.on_grid(self.v0[:count], t=0, z=z),
             left=0,
             right=0,
             until=WINDOWS,

@@ -42,13 +42,13 @@ class Wave(Case):
         self.peers = [Peer("leapfrog", self._leapfrog, ladders, batched=True)]
 
     def solve(self, model: Model, count: int, finetune: bool) -> np.ndarray:
-        start = GRID | {"t": GRID["t"][:1]}
+        t, x, y = GRID.values()
         sides = np.hstack([side[:count].reshape(count, -1) for side in (self.x_sides, self.y_sides)])
         solution = model.solve(
-            f=Samples.on_grid(self.f[:count], **GRID),
+            f=Samples.on_grid(self.f[:count], t=t, x=x, y=y),
             boundary=Samples(self.side_points, sides),
-            u0=Samples.on_grid(self.u0[:count], **start),
-            v0=Samples.on_grid(self.v0[:count], **start),
+            u0=Samples.on_grid(self.u0[:count], t=t[:1], x=x, y=y),
+            v0=Samples.on_grid(self.v0[:count], t=t[:1], x=x, y=y),
             finetune=finetune,
         )
         return solution.on_grid(**GRID)
