@@ -54,10 +54,14 @@ def truncation(basis: Basis, coefficients: Tensor) -> Tensor:
     return torch.minimum(*estimates)
 
 
-def rough_error(basis: Basis, coefficients: Tensor, size: Tensor) -> Tensor:
-    """Coefficients that stand in for an error of this size: the outermost shell, rescaled."""
-    outer = coefficients * _shells(basis)[0].to(basis.order.device)[basis.order[: basis.size]]
-    return outer * (size / outer.norm(dim=1).clamp(min=_TINY))[:, None]
+def stand_in(coefficients: Tensor, size: Tensor, window: int) -> Tensor:
+    """An error of this size for the next window to inherit: the solution itself, rescaled.
+
+    That meets the equation and the conditions as a true error does. Windows err independently, so the
+    sign is drawn.
+    """
+    sign = float(np.random.default_rng(window).choice([-1, 1]))
+    return sign * coefficients * (size / coefficients.norm(dim=1).clamp(min=_TINY))[:, None]
 
 
 @_once_each

@@ -14,6 +14,8 @@ from sno.solving import estimate
 from sno.solving.finetune import finetune
 from sno.solving.inputs import Inputs
 from sno.solving.marching import chunks, march
+from sno.solving.readers import Sampled
+from sno.solving.sparse import too_sparse
 
 TRUSTED_ERROR = 0.05
 _UNCONVERGED = 1e-3  # defect, relative to u
@@ -73,6 +75,9 @@ def assess(
         else:
             warning = _REASONS["defect" if finetuned and cause == "zero-shot" else cause]
         audit.flags[warning][row] = True
+    for name, reader in inputs.readers.items():
+        if isinstance(reader, Sampled):
+            audit.flags[_ROUGH.format(name=name)] |= torch.from_numpy(too_sparse(reader.field))
     inputs.forget()
     raised = {warning: rows for warning, rows in audit.flags.items() if rows.any()}
     return Assessment(
@@ -124,7 +129,7 @@ class _Audit:
         for name, part in (*rough, ("residual", correction.norm(dim=1))):
             self._squares[name][rows] += part.cpu() ** 2
         size = torch.stack([part for _, part in rough]).norm(dim=0)
-        self._own_errors[rows, window] = (correction + estimate.rough_error(linear.basis, best, size)).cpu()
+        self._own_errors[rows, window] = (correction + estimate.stand_in(best, size, window)).cpu()
         return best
 
     def _read_again(self, rows: slice, shift: float) -> Instance:
