@@ -68,6 +68,10 @@ def locate(source: str | Path) -> Path:
 
 def read(source: str | Path) -> Stored:
     path = locate(source)
+    if path.suffix in (".yaml", ".yml"):
+        raise SnoError(
+            f"{path} is a config. Train it with `sno fit --config {path}`, and give the run folder."
+        )
     try:
         with safetensors.safe_open(path, "pt") as file:
             text = (file.metadata() or {}).get("sno")

@@ -56,8 +56,7 @@ class OperatorTransformer(LightningModule):
                 "problem.prior.amplitudes, or write the equation for the deviation from a base value, "
                 "as in sqrt(1 + u)."
             )
-        self.linear.linearisation.fit(drawn)
-        self.linear.fit()
+        self.linear.fit(drawn)
         self._fit_network(drawn)
         self.is_calibrated.fill_(True)
 

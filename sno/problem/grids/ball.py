@@ -9,6 +9,7 @@ import scipy.special
 import torch
 from torch import Tensor
 
+from sno import limits
 from sno.problem.grids.axis import Axis, Derivatives, chebyshev, chebyshev_derivative, orthonormalising
 from sno.problem.grids.interval import TOLERANCE
 from sno.problem.grids.tensors import Table, spread
@@ -29,6 +30,9 @@ class Ball(Axis):
     def __init__(self, names: tuple[str, ...], degree: int, vanishes: bool, density: float = 1) -> None:
         self.names, self.degree, self.vanishes = names, degree, vanishes
         dimensions = len(names)
+        # In many dimensions the degree must stay low. A Gaussian factor, which the prior's eigenfunctions
+        # have too, then nearly halves the error.
+        self._bell = degree / 4.5 if vanishes and dimensions > 3 else 0.0
         powers = [
             np.bincount(chosen, minlength=dimensions).astype(int) if chosen else np.zeros(dimensions, int)
             for total in range(degree + 1)
@@ -86,13 +90,18 @@ class Ball(Axis):
         return Table(orthonormalising(values.numpy(), self.weights))
 
     def _raw(self, points: Tensor, orders: Orders) -> Tensor:
-        lines = chebyshev(points, self.degree + 1)  # (..., coordinates, degree + 1)
+        count = self.degree + 1 + limits.DERIVATIVE_ORDER
+        lines = (
+            chebyshev(points, count) * (-self._bell * points[..., None] ** 2).exp()
+        )  # (..., coordinates, count)
+        # (p(x) exp(-bell x^2))' = (p' - 2 bell x p) exp(-bell x^2), and 2 x T_k = T_(k-1) + T_(k+1).
+        twice_x = np.eye(count, k=1) + np.eye(count, k=-1)
+        twice_x[1, 0] = 2
+        step = chebyshev_derivative(count, 1) - self._bell * twice_x
 
         def products(own: Orders) -> Tensor:
             factors = (
-                (lines[..., index, :] @ points.new_tensor(chebyshev_derivative(self.degree + 1, order)))[
-                    ..., powers
-                ]
+                (lines[..., index, :] @ points.new_tensor(np.linalg.matrix_power(step, order)))[..., powers]
                 for index, (order, powers) in enumerate(zip(own, self._powers.like(points), strict=True))
             )
             return functools.reduce(torch.mul, factors)
