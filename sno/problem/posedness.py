@@ -1,6 +1,9 @@
 """Refuses problems whose conditions cannot single out one solution."""
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from sno.errors import SnoError
 from sno.problem.domain import RIM, START, TIME, Domain, Face
@@ -13,6 +16,7 @@ def check_conditions(domain: Domain, equation: Relation, conditions: Sequence[Re
     _check_repeats(domain, conditions)
     for name in domain.intervals:
         _check_interval(domain, equation, conditions, name)
+    _check_growth(domain, equation, conditions)
     if domain.curved:
         needed = (equation.order(domain.curved) + 1) // 2
         present = [condition for condition in conditions if condition.face == RIM]
@@ -61,6 +65,29 @@ def _check_interval(domain: Domain, equation: Relation, conditions: Sequence[Rel
                 f"{_KEY}.{condition.input}.gives holds a derivative in {name} as high as the equation's. "
                 "Give a lower one."
             )
+
+
+def _check_growth(domain: Domain, equation: Relation, conditions: Sequence[Relation]) -> None:
+    """With constant coefficients, finer waves must not grow ever faster, as under a negative diffusivity."""
+    ends = {c.face.upper for c in conditions if c.face and c.face.coordinate == TIME}
+    if len(ends) != 1 or set(equation.terms) - {"u", *equation.constant_slopes}:
+        return
+    time = domain.coordinates.index(TIME)
+
+    def growth(wavenumber: float) -> float:
+        polynomial = np.zeros(5, complex)
+        for term, slope in equation.constant_slopes.items():
+            orders = dict(zip(domain.coordinates, equation.terms[term], strict=True))
+            waves = ((1j * wavenumber / domain.half_length(x)) ** n for x, n in orders.items() if x != TIME)
+            polynomial[equation.terms[term][time]] += slope * math.prod(waves)
+        rates = np.roots(polynomial[::-1]) * domain.half_length(TIME) * (-1 if True in ends else 1)
+        return float(max(rates.real - 1e-6 * abs(rates), default=0))
+
+    if growth(1e4) > max(10, 3 * growth(1e3)):
+        raise SnoError(
+            "problem.equation is ill-posed: the finer a wave, the faster it grows in time. Check the sign of "
+            "the highest derivative in space, and that the initial conditions are at the start."
+        )
 
 
 def _inflow(equation: Relation, name: str) -> Face | None:

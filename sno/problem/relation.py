@@ -33,7 +33,10 @@ class Names:
             return self._derivative(name, [])
         function, _, suffix = name.rpartition("_")
         if name in self.plain or function not in self.functions or not suffix:
-            return resolver({**self.plain, **{known: symbol(known) for known in self.functions}})(name)
+            usual = [f"u_{axis * order}" for axis in self.domain.coordinates for order in (1, 2)]
+            return resolver({**self.plain, **{known: symbol(known) for known in (*self.functions, *usual)}})(
+                name
+            )
         if suffix in ("n", "nn", "nnn"):
             return self._normal_derivative(function, len(suffix), face)
         limits.check(len(suffix), 100, f"the length of '{name}'", "Shorten it.")

@@ -135,6 +135,10 @@ class Problem:
             entry = keys.mapping(value, key, example, ("at", "gives", "equals"), required=("at", "gives"))
             if "equals" in entry:
                 self.fixed[name] = number(entry["equals"], self.constants, f"{key}.equals")
+            if "=" in str(entry["gives"]):
+                raise SnoError(
+                    f"{key}.gives holds an '='. Put the value under 'equals': {{gives: u, equals: 1}}."
+                )
             for face in self.domain.faces(entry["at"], self.constants, f"{key}.at"):
                 gives = parse(
                     entry["gives"], functools.partial(self.names.resolve, face=face), f"{key}.gives"

@@ -11,7 +11,6 @@ from torch import Tensor
 
 from sno.models.basis import Basis
 from sno.models.linear import LinearPath
-from sno.problem.expressions import evaluate
 from sno.problem.grids.space import Space
 from sno.problem.grids.tensors import Table, transform
 from sno.problem.instance import Instance
@@ -25,6 +24,7 @@ _POLLUTION = 3.0
 _SLOWEST_DECAY = 0.5  # from one shell to the next
 _SMOOTH = 0.5  # roughness below which the basis holds everything
 _TINY = 1e-300
+_DENSEST = 1000  # nodes
 
 
 def _once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
@@ -89,13 +89,8 @@ def correction(linear: LinearPath, instance: Instance, coefficients: Tensor) -> 
 
     Finetuning takes the linear path for an exact inverse. Near a singular problem it is not.
     """
-    space, u = linear.space, linear.basis.values(coefficients)
-    derivatives, total = space.derivatives(u, instance.shape), torch.zeros_like(coefficients)
-    for index, (relation, values) in enumerate(zip(space.relations, instance.data, strict=True)):
-        lookup = space.lookup(relation.face, derivatives, instance.given, instance.shape, u)
-        residual = values - evaluate(relation.expression, lookup)
-        total += linear.respond(index, residual * space.weighting(relation, instance.shape))
-    return total
+    residuals = linear.residuals(instance, coefficients)
+    return torch.stack([linear.respond(index, values) for index, values in enumerate(residuals)]).sum(0)
 
 
 def unseen(linear: LinearPath, instance: Instance) -> list[Tensor]:
@@ -125,30 +120,32 @@ def _smoothing(space: Space) -> list[Table]:
     return [Table(axis.table() * (axis.roughness < _SMOOTH) @ axis.analysis.array) for axis in axes]
 
 
-def finer(space: Space) -> Space:
+def finer(space: Space, faces: bool = False) -> Space:
     """A grid on which to read the inputs again. The odd factors keep its nodes off the model's."""
+    if faces and len(space.axes) == len(space.zero) == 2:  # a face is a line, which is cheap to read densely
+        return space.refined(max(3, min(20, _DENSEST // max(space.shape))) + 0.3)
     return space.refined({1: 10.3, 2: 3.3, 3: 1.7}.get(len(space.zero), 1.3))
 
 
 def coarsened(space: Space, instance: Instance) -> Instance:
-    """An instance on the `finer` grid, fitted by least squares on the model's own."""
+    """An instance on the `finer` grids, fitted by least squares on the model's own."""
 
-    def down(values: Tensor, own: bool) -> Tensor:
-        tables = zip(values.shape[1:], _fitting(space, own), strict=True)
+    def down(values: Tensor, own: bool, faces: bool = False) -> Tensor:
+        tables = zip(values.shape[1:], _fitting(space, finer(space, faces), own), strict=True)
         return transform(values, [table if n == table.array.shape[1] else None for n, table in tables])
 
     return Instance(
-        [down(values, own=True) for values in instance.data],
+        [down(values, own=True, faces=index > 0) for index, values in enumerate(instance.data)],
         {name: down(values, own=False) for name, values in instance.given.items()},
         {name: down(values, own=False) for name, values in instance.shape.items()},
     )
 
 
 @functools.cache
-def _fitting(space: Space, own: bool) -> list[Table]:
+def _fitting(space: Space, source: Space, own: bool) -> list[Table]:
     """Per axis. The linear path reads a right-hand side through the axis' `own` features alone."""
     tables = []
-    for axis, fine in zip((space if own else space.refined(1)).axes, finer(space).axes, strict=True):
+    for axis, fine in zip((space if own else space.refined(1)).axes, source.axes, strict=True):
         values = axis.features(torch.from_numpy(fine.nodes)).numpy()
         weighted = values.T * fine.weights
         tables.append(Table(axis.table() @ np.linalg.solve(weighted @ values, weighted)))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -39,6 +40,10 @@ class Inputs:
             geometry = given.pop("geometry")
             if isinstance(geometry, str | Path):
                 geometry = read_vertices(geometry, self.problem)
+            if isinstance(geometry, list | tuple) and len({np.shape(part) for part in geometry}) > 1:
+                raise SnoError(
+                    "geometry: the outlines differ in length. Pad the shorter by repeating a vertex."
+                )
             vertices = as_tensor(geometry, "geometry").double()
             self.outline = Outline.from_vertices(vertices)
             batches["geometry"] = len(vertices) if vertices.ndim == 3 else None
@@ -98,14 +103,17 @@ class Inputs:
             return space.shape_from(self.outline_of(rows))
         return {name: values if len(values) == 1 else values[rows] for name, values in self.shape.items()}
 
-    def read(self, rows: slice, shift: float = 0.0, finer: Space | None = None) -> Instance:
-        """Some instances, in the window that starts `shift` later; on a `finer` grid, a second reading.
+    def read(self, rows: slice, shift: float = 0.0, finer: tuple[Space, Space] | None = None) -> Instance:
+        """Some instances, in the window that starts `shift` later.
 
-        After the first window the initial conditions are left at zero, for the rollout to fill in.
+        `finer` asks for a second reading, on one grid for the domain and another for its faces. After the
+        first window the initial conditions are left at zero, for the rollout to fill in.
         """
-        space, count = finer or self.space, len(range(len(self))[rows])
+        inner, outer = finer or (self.space, self.space)
+        count = len(range(len(self))[rows])
 
         def values(name: str, face: Face | None) -> Tensor:
+            space = outer if face else inner
             shape = space.shape_of(face)
             if shift and face == START:
                 return _DOUBLE.expand(count, *shape)
@@ -121,9 +129,9 @@ class Inputs:
             )
 
         return Instance(
-            [values(relation.input, relation.face) for relation in space.relations],
+            [values(relation.input, relation.face) for relation in inner.relations],
             {name: values(name, None) for name in (*self.problem.ranges, *self.problem.fields)},
-            {name: part.expand(count, *part.shape[1:]) for name, part in self.shape_of(rows, space).items()},
+            {name: part.expand(count, *part.shape[1:]) for name, part in self.shape_of(rows, inner).items()},
         )
 
     def forget(self) -> None:

@@ -1,5 +1,6 @@
 """One reader per form of input: a constant, a formula, a function, or samples."""
 
+import contextlib
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -92,17 +93,7 @@ class Function:
         self.batch: int | None = None
         self.tensor = False
         self.answers: dict[object, tuple[tuple, Tensor]] = {}
-        try:
-            signature = inspect.signature(function)
-        except (TypeError, ValueError):
-            return
-        try:
-            signature.bind(*problem.coordinates)
-        except TypeError:
-            arguments = ", ".join(problem.coordinates)
-            raise SnoError(
-                f"{name}: a function takes all the coordinates, as in lambda {arguments}: ..."
-            ) from None
+        self.columns = _columns(function, name, problem.coordinates)
 
     def read(self, request: Request) -> Tensor:
         face = request.key[0]
@@ -124,8 +115,14 @@ class Function:
         return values
 
     def _call(self, points: Tensor) -> Tensor:
-        columns = np.moveaxis(points.numpy(), -1, 0).copy()
-        answer = self.function(*(columns[:, 0] if len(points) == 1 else columns))
+        columns = np.moveaxis(points.numpy(), -1, 0)[self.columns]
+        try:
+            answer = self.function(*(columns[:, 0] if len(points) == 1 else columns))
+        except (TypeError, ValueError) as error:
+            raise SnoError(
+                f"{self.name}: the function failed ({error}). It gets arrays, so use np.sin and np.where "
+                "rather than math.sin and if."
+            ) from error
         self.tensor |= isinstance(answer, Tensor)
         values = as_tensor(answer, f"{self.name} (the function's result)")
         if values.ndim > 2 or (values.ndim and values.shape[-1] not in (1, points.shape[1])):
@@ -138,6 +135,29 @@ class Function:
         return torch.atleast_2d(values)
 
 
+def _columns(function: Callable[..., Any], name: str, coordinates: tuple[str, ...]) -> list[int]:
+    """The coordinates to pass: by name where the function's arguments are named after them, else all."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return list(range(len(coordinates)))
+    names = [
+        one.name
+        for one in signature.parameters.values()
+        if one.kind is one.POSITIONAL_OR_KEYWORD and (one.default is one.empty or one.name in coordinates)
+    ]
+    variadic = any(one.kind is one.VAR_POSITIONAL for one in signature.parameters.values())
+    if names and not variadic and set(names) <= set(coordinates):
+        return [coordinates.index(argument) for argument in names]
+    misplaced = any(
+        own in coordinates and own != given for own, given in zip(names, coordinates, strict=False)
+    )
+    with contextlib.suppress(TypeError):
+        if signature.bind(*coordinates) and not misplaced:
+            return list(range(len(coordinates)))
+    raise SnoError(f"{name}: a function takes the coordinates, as in lambda {', '.join(coordinates)}: ...")
+
+
 class Sampled:
     def __init__(self, samples: Samples, name: str, problem: Problem) -> None:
         domain = problem.domain
@@ -146,12 +166,34 @@ class Sampled:
             2 * domain.half_length(axis) if axis in domain.periodic else None for axis in domain.coordinates
         ]
         self.field = SampledField(
-            _without_corners(samples, name, problem), name, domain.coordinates, lengths, periods
+            _without_corners(_on_its_face(samples, name, problem), name, problem),
+            name,
+            domain.coordinates,
+            lengths,
+            periods,
         )
         self.batch, self.tensor = self.field.batch, samples.holds_tensors
 
     def read(self, request: Request) -> Tensor:
         return self.field.read(request.sites(request.rows), request.rows, request.second)
+
+
+def _on_its_face(samples: Samples, name: str, problem: Problem) -> Samples:
+    """Adds the coordinate that a condition's place fixes, such as t = 0, where the samples leave it out."""
+    faces = [one.face for one in problem.conditions if one.input == name]
+    if len(faces) != 1 or faces[0] is None or (fixed := faces[0].coordinate) is None:
+        return samples
+    place = problem.domain.bounds[fixed][faces[0].upper]
+    if samples.axes is not None:
+        if {*samples.axes} != {*problem.coordinates} - {fixed}:
+            return samples
+        values = samples.values.reshape(*samples.values.shape[:-1], *map(len, samples.axes.values()))
+        return Samples.on_grid(values, origin=samples.origin, **samples.axes, **{fixed: place})
+    points = as_numpy(samples.points)
+    if points.shape[-1] != len(problem.coordinates) - 1:
+        return samples
+    whole = np.insert(points, problem.coordinates.index(fixed), place, axis=-1)
+    return Samples(whole, samples.values, samples.origin)
 
 
 def _without_corners(samples: Samples, name: str, problem: Problem) -> Samples:

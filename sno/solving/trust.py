@@ -23,6 +23,9 @@ _ROUNDING = 1e-7  # the linear path is stored in float32
 _RANGE_MARGIN = 1e-3
 _NOTICEABLE = 1e-3  # change in an input between its readings
 
+# Where a rollout amplifies errors this much, one perturbed trajectory can be as far from typical.
+_SENSITIVE = 100.0
+
 # How far each part may fall short of the error that it stands for. An input's own part counts as "reading".
 _SAFETY = {"zero-shot": 1.1, "basis": 1.6, "residual": 3.0, "reading": 3.0}
 _ROUGH = (
@@ -31,15 +34,15 @@ _ROUGH = (
 )
 _REASONS = {
     "zero-shot": "the zero-shot prediction is far from the finetuned one: the inputs may be larger or "
-    "rougher than the prior's. Solve with finetuning, or train with larger problem.prior.amplitudes.",
+    "rougher than the prior's. Solve with finetuning, or train with more steps.operator or a wider prior.",
     "basis": "the solution has layers, fronts or oscillations finer than the basis. Use smaller or smoother "
     "inputs that agree where they meet, or train with a finer encoder.grid and a larger encoder.size.",
     "residual": "the answer does not satisfy the equation: the problem may be ill-posed or near a resonance. "
     "Check its signs, parameters and conditions.",
     "defect": "finetuning did not converge: the inputs may be too large, or have no solution. Use smaller "
     "inputs, or train with larger problem.prior.amplitudes or more finetune.steps.",
-    "rollout": "small errors grow from one time window to the next. Stop earlier, or train with a finer "
-    "encoder.grid.",
+    "rollout": "small errors grow from one time window to the next, as in chaos. Stop earlier, or train "
+    "with a finer encoder.grid.",
 }
 
 
@@ -110,6 +113,13 @@ class _Audit:
         size = _norm(self._best).maximum(_norm(second)).clamp(min=1e-300)
         parts = {name: squares.sqrt() for name, squares in self._squares.items()}
         parts |= {"reading": _norm(second - self._best), "zero-shot": _norm(self.given - self._best)}
+        if len(self.shifts) > 2 and not self.operator.problem.linear:
+            apart = (second - self._best).norm(dim=2)
+            early = apart[:, :2].amax(1).maximum(self._own_errors.norm(dim=2).amax(1))
+            amplified = apart.amax(1) > _SENSITIVE * len(self.shifts) * early
+            self.flags[_REASONS["rollout"]] |= amplified & (
+                _SENSITIVE * parts["reading"] > TRUSTED_ERROR * size
+            )
         return {name: part / size for name, part in parts.items()}
 
     def _first_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
@@ -134,7 +144,7 @@ class _Audit:
 
     def _read_again(self, rows: slice, shift: float) -> Instance:
         space = self.operator.space
-        finer = self.inputs.read(rows, shift, estimate.finer(space))
+        finer = self.inputs.read(rows, shift, (estimate.finer(space), estimate.finer(space, faces=True)))
         return estimate.coarsened(space, finer.to(torch.float64))
 
     def _second_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:

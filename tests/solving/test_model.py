@@ -133,6 +133,7 @@ def test_a_file_may_hold_nan_outside_the_shape(plane, tmp_path):
         ({"f": np.ones((3, 50))}, "sno.Samples"),
         ({"f": 1j}, "real numbers"),
         ({"f": lambda x, y: x}, "lambda x:"),
+        ({"f": lambda x: 1 if x > 0 else 0}, "f: the function failed"),
         ({"f": lambda x: x[:5]}, "one value per point"),
         ({"f": [1, 2], "left": [1, 2, 3]}, "f has 2, left has 3"),
         ({"f": Samples(X[:100], X[:100])}, "cover"),
@@ -142,6 +143,35 @@ def test_a_file_may_hold_nan_outside_the_shape(plane, tmp_path):
 def test_bad_inputs_are_named(line, inputs, message):
     with pytest.raises(SnoError, match=message):
         line.solve(**{"f": 0, "left": 0, "right": 0, **inputs})
+
+
+@pytest.mark.parametrize(
+    "u0",
+    [
+        lambda t, x: np.sin(np.pi * x),
+        lambda x, t: np.sin(np.pi * x),
+        lambda x: np.sin(np.pi * x),
+        lambda time, place, k=np.pi: np.sin(k * place),
+        Samples(X[100:], np.sin(np.pi * X[100:])),
+        Samples.on_grid(np.sin(np.pi * X[100:]), x=X[100:]),
+    ],
+)
+def test_a_start_may_be_given_in_any_natural_way(trained, u0):
+    solution = sno.load(trained("heat")).solve(f=0, u0=u0, left=0, right=0, D=0.1)
+    assert solution([1, 0.5]) == pytest.approx(np.exp(-0.1 * np.pi**2), rel=1e-4)
+
+
+def test_arguments_that_look_swapped_are_refused(trained):
+    with pytest.raises(SnoError, match="lambda t, x"):
+        sno.load(trained("heat")).solve(f=0, u0=lambda x, time: x, left=0, right=0, D=0.1)
+
+
+def test_a_short_pulse_at_an_end_is_noticed_wherever_it_falls(trained):
+    starts = np.linspace(0.4, 0.6, 30)[:, None]
+    pulses = sno.load(trained("heat")).solve(
+        f=0, u0=0, left=lambda t: 1.0 * (t > starts) * (t < starts + 0.005), right=0, D=0.1
+    )
+    assert not pulses.trusted.any()
 
 
 def slope_matches_differences(function, at, step, tolerance):

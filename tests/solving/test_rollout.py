@@ -61,3 +61,12 @@ def test_what_cannot_be_continued_is_refused(quick, equation, extra, until, mess
     model = Model(quick({"equation": f"{equation} = f", "domain": {"t": [0, 1]}, "conditions": start}))
     with pytest.raises(SnoError, match=message):
         model.solve(**dict.fromkeys(model.problem.inputs, 1), until=until)
+
+
+def test_chaos_is_not_trusted_past_its_horizon(quick):
+    pendulum = """{equation: u_tt + 0.3*u_t + 9.81*sin(u) = f, domain: {t: [0, 2]},
+                   conditions: {u0: {at: t = 0, gives: u}, v0: {at: t = 0, gives: u_t}}}"""
+    model = Model(quick(yaml.safe_load(pendulum)))
+    assert model.solve(f="cos(2*t)", u0=1, v0=0, until=44).trusted
+    assert model.solve(f="8*cos(2*t)", u0=1, v0=0, until=10).trusted
+    assert "chaos" in " ".join(model.solve(f="8*cos(2*t)", u0=1, v0=0, until=44).warnings)

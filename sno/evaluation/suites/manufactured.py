@@ -64,7 +64,7 @@ class _OnGrid(Inputs):
         self.batch, self.shape, self.readers = len(instance), instance.shape, {}
         self.outline, self.until = None, None
 
-    def read(self, rows: slice, shift: float = 0.0, finer: Space | None = None) -> Instance:
+    def read(self, rows: slice, shift: float = 0.0, finer: tuple[Space, Space] | None = None) -> Instance:
         return self.instance[rows]
 
 
