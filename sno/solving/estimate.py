@@ -143,9 +143,13 @@ def coarsened(space: Space, instance: Instance) -> Instance:
 
 @functools.cache
 def _fitting(space: Space, source: Space, own: bool) -> list[Table]:
-    """Per axis. The linear path reads a right-hand side through the axis' `own` features alone."""
+    """Per axis. Where free features cannot interpolate, a right-hand side is fitted by the axis' `own`.
+
+    The linear path reads it through those alone.
+    """
     tables = []
-    for axis, fine in zip((space if own else space.refined(1)).axes, source.axes, strict=True):
+    for constrained, free, fine in zip(space.axes, space.refined(1).axes, source.axes, strict=True):
+        axis = constrained if own and free.size < len(free.nodes) else free
         values = axis.features(torch.from_numpy(fine.nodes)).numpy()
         weighted = values.T * fine.weights
         tables.append(Table(axis.table() @ np.linalg.solve(weighted @ values, weighted)))
