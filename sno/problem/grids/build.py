@@ -34,7 +34,8 @@ def default_grid(problem: Problem) -> Grid:
         drawn = 3.3 * max(problem.prior.scales[name]) * domain.half_length(name)
         fewest = _FEWEST.get(dimensions, 8) * (0.6 if name == TIME and dimensions > 1 else 1)
         # Lobatto nodes crowd at the ends, where a linear equation has its layers; a front can be anywhere.
-        fronts = name != TIME and any(term != "u" for term in problem.equation.varying) and not problem.linear
+        steepens = name in domain.periodic or any(term != "u" for term in problem.equation.varying)
+        fronts = steepens and name != TIME and not problem.linear
         layers = 5 * decay if fronts else 0 if name in domain.periodic else 8 + 4 * math.sqrt(decay)
         grid[name] = math.ceil(min(max(fewest, 8 + drawn, 12 + 1.2 * waves, layers), _BUDGET[1]))
     fixed: Grid = {}
