@@ -2,7 +2,7 @@
 
 import functools
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -84,21 +84,26 @@ def _shells(basis: Basis) -> tuple[Tensor, Tensor]:
     return within(1), within(2) & ~within(1)
 
 
-def correction(linear: LinearPath, instance: Instance, coefficients: Tensor) -> Tensor:
+def correction(linear: LinearPath, residuals: Sequence[Tensor]) -> Tensor:
     """The linear path's response to the strong residual: a step of iterative refinement.
 
     Finetuning takes the linear path for an exact inverse. Near a singular problem it is not.
     """
-    residuals = linear.residuals(instance, coefficients)
     return torch.stack([linear.respond(index, values) for index, values in enumerate(residuals)]).sum(0)
 
 
-def unseen(linear: LinearPath, instance: Instance) -> list[Tensor]:
-    """Per relation: what the basis drops of its input, times the gain on the roughest that it keeps."""
+def unseen(linear: LinearPath, instance: Instance, residuals: Sequence[Tensor]) -> list[Tensor]:
+    """Per relation: what the basis drops of its input, times the gain on the roughest that it keeps.
+
+    Features that do not interpolate drop much that the solution explains, so there the residual counts.
+    """
     space, basis, effects = linear.space, linear.basis, []
-    for relation, values, gain in zip(space.relations, instance.data, _gains(linear), strict=True):
+    weighted = (
+        x * space.weighting(r, instance.shape) for r, x in zip(space.relations, instance.data, strict=True)
+    )
+    sides = weighted if _interpolates(space) else residuals
+    for relation, values, gain in zip(space.relations, sides, _gains(linear), strict=True):
         across = None if relation.face is None else space.axis_of(relation.face)
-        values = values * space.weighting(relation, instance.shape)
         smoothing = [None if index == across else table for index, table in enumerate(_smoothing(space))]
         rough = values - transform(values, smoothing)
         weights = space.weight_table.like(values)
@@ -127,30 +132,49 @@ def finer(space: Space, faces: bool = False) -> Space:
     return space.refined({1: 10.3, 2: 3.3, 3: 1.7}.get(len(space.zero), 1.3))
 
 
-def coarsened(space: Space, instance: Instance) -> Instance:
-    """An instance on the `finer` grids, fitted by least squares on the model's own."""
+def coarsened(space: Space, instance: Instance, first: Callable[[], Instance]) -> Instance:
+    """An instance on the `finer` grids, fitted by least squares on the model's own.
 
-    def down(values: Tensor, own: bool, faces: bool = False) -> Tensor:
-        tables = zip(values.shape[1:], _fitting(space, finer(space, faces), own), strict=True)
+    Where the features do not interpolate, only the change in their fit is added to the `first` reading.
+    """
+    second = _fitted(space, instance, finer(space), finer(space, faces=True))
+    if _interpolates(space):
+        return second
+    reading = first().to(torch.float64)
+    fit = _fitted(space, reading, space, space)
+    return Instance(
+        [x + y - z for x, y, z in zip(reading.data, second.data, fit.data, strict=True)],
+        {name: x + second.given[name] - fit.given[name] for name, x in reading.given.items()},
+        second.shape,
+    )
+
+
+def _interpolates(space: Space) -> bool:
+    return all(axis.ordered for axis in space.axes)
+
+
+def _fitted(space: Space, instance: Instance, inner: Space, outer: Space) -> Instance:
+    def down(values: Tensor, source: Space) -> Tensor:
+        tables = zip(values.shape[1:], _fitting(space, source), strict=True)
         return transform(values, [table if n == table.array.shape[1] else None for n, table in tables])
 
     return Instance(
-        [down(values, own=True, faces=index > 0) for index, values in enumerate(instance.data)],
-        {name: down(values, own=False) for name, values in instance.given.items()},
-        {name: down(values, own=False) for name, values in instance.shape.items()},
+        [down(values, outer if index else inner) for index, values in enumerate(instance.data)],
+        {name: down(values, inner) for name, values in instance.given.items()},
+        {name: down(values, inner) for name, values in instance.shape.items()},
     )
 
 
 @functools.cache
-def _fitting(space: Space, source: Space, own: bool) -> list[Table]:
-    """Per axis. Where free features cannot interpolate, a right-hand side is fitted by the axis' `own`.
-
-    The linear path reads it through those alone.
-    """
+def _fitting(space: Space, source: Space) -> list[Table]:
     tables = []
-    for constrained, free, fine in zip(space.axes, space.refined(1).axes, source.axes, strict=True):
-        axis = constrained if own and free.size < len(free.nodes) else free
-        values = axis.features(torch.from_numpy(fine.nodes)).numpy()
+    for own, free, fine in zip(space.axes, space.refined(1).axes, source.axes, strict=True):
+        nodes = torch.from_numpy(fine.nodes)
+        values, table = free.features(nodes).numpy(), free.table()
+        if not own.ordered:  # the model's own features fit its inputs best, given smooth ones for the rim
+            smooth = free.roughness < _SMOOTH
+            values = np.hstack([own.features(nodes).numpy(), values[:, smooth]])
+            table = np.hstack([own.table(), table[:, smooth]])
         weighted = values.T * fine.weights
-        tables.append(Table(axis.table() @ np.linalg.solve(weighted @ values, weighted)))
+        tables.append(Table(table @ np.linalg.pinv(weighted @ values, 1e-10, hermitian=True) @ weighted))
     return tables

@@ -130,11 +130,12 @@ class _Audit:
         self.flags[_REASONS["defect"]][rows] |= ~(result.defect.cpu() < _UNCONVERGED)
         for outside, warning in _out_of_range(operator, instance):
             self.flags[warning][rows] |= outside.cpu()
-        correction = estimate.correction(linear, instance, best)
+        residuals = linear.residuals(instance, best)
+        correction = estimate.correction(linear, residuals)
         names = [f"input {relation.input}" for relation in operator.space.relations]
         rough = [
             ("basis", estimate.truncation(linear.basis, best)),
-            *zip(names, estimate.unseen(linear, instance), strict=True),
+            *zip(names, estimate.unseen(linear, instance, residuals), strict=True),
         ]
         for name, part in (*rough, ("residual", correction.norm(dim=1))):
             self._squares[name][rows] += part.cpu() ** 2
@@ -145,7 +146,7 @@ class _Audit:
     def _read_again(self, rows: slice, shift: float) -> Instance:
         space = self.operator.space
         finer = self.inputs.read(rows, shift, (estimate.finer(space), estimate.finer(space, faces=True)))
-        return estimate.coarsened(space, finer.to(torch.float64))
+        return estimate.coarsened(space, finer.to(torch.float64), lambda: self.inputs.read(rows, shift))
 
     def _second_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
         operator = self.operator

@@ -23,6 +23,7 @@ from sno.problem.statement import Problem
 _ELONGATION = 12.0
 _SIZES = (0.25, 1.0)
 _OFFSET = 0.35
+_FINE_STEEPNESS = 0.7  # root mean square; a triangle's corners give about 0.3
 # A curved boundary bulges past the polygon that samples it.
 _TOLERANCE = 1e-3
 # A corner reaches a little past the smooth curve through the nodes.
@@ -157,7 +158,15 @@ class StarSpace(Space):
         radii = shape["star radii"].flatten(1)
         size = radii.log().mean(1).exp()
         offset = torch.cat([shape[name].flatten(1) for name in self.plane], 1).norm(dim=1)
+        # The equation holds the square of r'/r, so the grid must resolve twice its harmonics.
+        circle = self.axes[self.angular]
+        steepness = self._turned(shape["star radii"].log()).flatten(1) @ circle.analysis.like(radii).T
         return [
+            (
+                steepness[:, circle.size // 2 :].norm(dim=1) > _FINE_STEEPNESS,
+                "geometry: its boundary has steep features too fine for the grid. Smooth it, or train with "
+                "a larger encoder.grid.angle.",
+            ),
             (
                 radii.amax(1) > _ELONGATION * radii.amin(1),
                 f"geometry: its longest radius is over {_ELONGATION:g} times its shortest. "
