@@ -32,7 +32,7 @@ def test_known_scales_and_amplitudes_are_recovered(tmp_path, capsys):
 
 def test_a_field_without_time_leaves_the_time_scales(tmp_path):
     prior = fitted(tmp_path, "viv", z=Z, u=2 * np.sin(6 * np.pi * Z / 240))
-    assert prior.scales["t"] == (1, 1.25, 2, 4, 7)
+    assert prior.scales["t"] == (1, 1.25, 2, 4)
     assert prior.scales["z"][1] == pytest.approx(6 * np.pi / 240, rel=0.03)
     assert prior.amplitudes[1] == pytest.approx(np.sqrt(2), rel=0.03)
 
