@@ -37,7 +37,8 @@ class Profile:
             return lambda *coordinates: self.function((coordinates[-1] - low) / (high - low))
         nodes = np.linspace(0, 1, self.samples)
         values = self.function(nodes) + np.zeros([*(n for line in fixed.values() for n in np.shape(line)), 1])
-        return Samples.on_grid(values, **fixed, **{name: low + (high - low) * nodes})
+        axes: dict[str, Any] = {**fixed, name: low + (high - low) * nodes}
+        return Samples.on_grid(values, **axes)
 
     def times(self, factor: float) -> "Profile":
         return Profile(lambda s: factor * self.function(s), self.samples)
