@@ -63,6 +63,8 @@ def train(name: str, config: Mapping[str, Any], flags: Sequence[str], command: s
         except (Stopped, SnoError) as ending:
             if not cli.trainer.is_global_zero:
                 # Rank 0 speaks for all. Launchers kill it, in mid-sentence, once another rank has failed.
+                # They also send SIGTERM here once it has ended, and dying of that would replace its status.
+                request.exiting = True
                 raise SystemExit(0) from None
             if isinstance(ending, SnoError):
                 raise

@@ -24,6 +24,7 @@ class Stopped(Exception):
 @dataclass
 class StopRequest:
     signal_number: int = 0  # until a signal comes
+    exiting: bool = False  # the process is on its way out, so the signals stay ignored
 
     def note(self, signal_number: int, frame: FrameType | None) -> None:
         if signal_number == signal.SIGINT:
@@ -49,4 +50,5 @@ def listening() -> Iterator[StopRequest]:
         yield request
     finally:
         for number, handler in previous.items():
+            handler = signal.SIG_IGN if request.exiting else handler
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

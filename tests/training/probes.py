@@ -1,5 +1,6 @@
 """Callbacks that the tests hand to the real program through `--trainer.callbacks`."""
 
+import atexit
 import hashlib
 import json
 import os
@@ -53,6 +54,14 @@ class Dawdle(Callback):
         if trainer.datamodule.stage == "operator" and attempt < 2:
             Path(trainer.default_root_dir, f"attempt{attempt}").touch()
             time.sleep(0.3)
+
+
+class Linger(Callback):
+    """Keeps the other ranks alive after rank 0 has ended, so that a launcher's SIGTERM finds them."""
+
+    def on_train_start(self, trainer, pl_module):
+        if trainer.datamodule.stage == "operator" and not trainer.is_global_zero:
+            atexit.register(time.sleep, 4)
 
 
 class Witness(Callback):

@@ -109,7 +109,8 @@ def test_a_two_task_job_survives_its_time_limit_and_preemption(
     flags = ["--steps.operator", 300]
     job = slurm(
         *["sbatch", "--parsable", f"--output={output}", SCRIPTS / "one_node.sbatch"],
-        *["--config", tiny, "--run_dir", run_dir, *flags, "--trainer.callbacks+=probes.Dawdle"],
+        *["--config", tiny, "--run_dir", run_dir, *flags],
+        *["--trainer.callbacks+=probes.Dawdle", "--trainer.callbacks+=probes.Linger"],
     )
     assert job.isdigit(), job
 
