@@ -8,5 +8,3 @@ problem:
     right: {at: x = 1, gives: u + u_x}
   prior:
     scales: [1, 2, 4, 8, 14, 20]
-encoder:
-  grid: {x: 128}

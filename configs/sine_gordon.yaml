@@ -8,3 +8,14 @@ problem:
     v0: {at: t = 0, gives: u_t}
   prior:
     scales: {t: [2, 4, 5], x: [2, 4, 5], y: [2, 4, 5]}
+encoder:
+  grid: {t: 24, x: 32, y: 32}
+operator:
+  linear_path: separable
+  tokens: 8
+  width: 16
+  pointwise_width: 3
+  batch_size: 8
+  learning_rate: 0.006
+steps:
+  operator: 3000

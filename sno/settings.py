@@ -59,6 +59,8 @@ class OperatorSettings:
     """The network and its training.
 
     Args:
+        linear_path: One matrix, or one small regression per spatial mode, which allows a far larger basis.
+            That needs a box with time, constant coefficients, and only second derivatives in space.
         tokens: Number of tokens, as near as the grid allows.
         width: Width of a token.
         blocks: Number of Transformer blocks.
@@ -72,10 +74,11 @@ class OperatorSettings:
         feedforward_width: Hidden width of a block's feed-forward network.
     """
 
+    linear_path: Literal["dense", "separable"] = "dense"
     tokens: int | None = None
     width: int | None = None
     blocks: int | None = None
-    heads: int = 4
+    heads: int | None = None
     pointwise_width: int | None = None
     batch_size: int | None = None
     optimizer: Literal["soap", "adam"] = "soap"

@@ -25,12 +25,11 @@ SMALL = {
 }
 
 
-def quick_operator(problem, encoder=None, steps=0):
+def quick_operator(problem, encoder=None, steps=0, **operator):
     """A basis and a linear path, and `steps` training steps, without the Trainer's start-up time."""
     problem = Problem.from_dict(problem)
-    settings = complete(
-        problem, Settings.from_dict({"encoder": encoder or {}, "steps": {"operator": steps or 1}})
-    )
+    given = {"encoder": encoder or {}, "operator": operator, "steps": {"operator": steps or 1}}
+    settings = complete(problem, Settings.from_dict(given))
     torch.manual_seed(0)
     encoder = FunctionEncoder(problem, settings)
     sampler, generator = Sampler(encoder.space), torch.Generator().manual_seed(0)

@@ -1,16 +1,18 @@
 """The prior's Karhunen-Loeve basis, learnt from the sampler's stream and factored per axis."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from sno.models.distributed import from_first_rank, mean_over_ranks
 from sno.problem.domain import Face
 from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import Table, full_precision, transform
+from sno.problem.grids.tensors import Table, along, full_precision, transform
 
 # Real solutions have corners and layers that no smooth draw has. So the learnt variances get a floor that
 # decays as a power of the roughness k in [0, 1]: FLOOR (KNEE^2 + k^2)^(-DECAY), with FLOOR set by SHARE.
@@ -42,7 +44,7 @@ class Basis(nn.Module):
     The modes are orthonormal, so coefficients are a projection, and their norm is the function's.
     """
 
-    order: Tensor  # flat indices of all modes: the basis, then the rest
+    order: Tensor  # flat indices of all modes: the basis, then the rest, each in ascending order
     variances: Tensor  # in that order
 
     def __init__(self, space: Space, size: int) -> None:
@@ -76,7 +78,8 @@ class Basis(nn.Module):
             # The spare features stay as they are, so that the others hold every smoother polynomial exactly.
             kept = axis.size - axis.spare
             rotation = torch.eye(axis.size, dtype=moments.dtype)
-            rotation[:kept, :kept] = torch.linalg.eigh(moments[:kept, :kept]).eigenvectors.flip(1)
+            if axis.period is None:  # no place on a period is special, so there the harmonics are the modes
+                rotation[:kept, :kept] = torch.linalg.eigh(moments[:kept, :kept]).eigenvectors.flip(1)
             spectrum.rotation.copy_(rotation)
             learnt.append((rotation * (moments @ rotation)).sum(0))
             usable.append(torch.arange(axis.size) < kept)
@@ -84,6 +87,7 @@ class Basis(nn.Module):
         order = torch.where(_outer(usable, torch.logical_and), variances, -1).argsort(
             descending=True, stable=True
         )
+        order = torch.cat([order[: self.size].sort().values, order[self.size :].sort().values])
         self.order.copy_(order)
         self.variances.copy_(variances[order])
         for buffer in self.buffers():
@@ -91,15 +95,17 @@ class Basis(nn.Module):
         self.tabulate()
 
     def tabulate(self, rotated: bool = True) -> None:
-        self.rotations = [Table(spectrum.rotation.cpu().numpy().copy()) for spectrum in self._spectra]
-        self._synthesis, self._analysis = [], []
-        for axis, rotation in zip(self.space.axes, self.rotations, strict=True):
-            values = axis.table() @ rotation.array if rotated else axis.table()
-            self._synthesis.append(Table(values))
-            self._analysis.append(Table(values.T * axis.weights))
+        self.rotations = [spectrum.rotation.cpu().numpy().copy() for spectrum in self._spectra]
         chosen = self.order[: self.size].cpu().numpy()
         self.indices = np.unravel_index(chosen, self.modal_shape)  # per axis: each basis function's factor
-        self._chosen = Table(chosen)
+        self._box = tuple(int(index.max()) + 1 for index in self.indices)  # the least that holds them
+        self._to_features, self._synthesis, self.analyses = [], [], []
+        for axis, rotation, used in zip(self.space.axes, self.rotations, self._box, strict=True):
+            values = axis.table() @ rotation[:, :used] if rotated else axis.table()[:, :used]
+            self._to_features.append(Table(rotation[:, :used]))
+            self._synthesis.append(Table(values))
+            self.analyses.append(Table(values.T * axis.weights))
+        self._chosen = Table(np.ravel_multi_index(self.indices, self._box))
         self._faces: dict[Face, tuple[list[Table], Table]] = {}
 
     @property
@@ -109,45 +115,60 @@ class Basis(nn.Module):
     @full_precision
     def project(self, values: Tensor, face: Face | None = None) -> Tensor:
         """Values on the grid -> coefficients (batch, size); on a face, coefficients of the basis' traces."""
-        tables, chosen = (self._analysis, self._chosen) if face is None else self._on_face(face)
+        tables, chosen = (self.analyses, self._chosen) if face is None else self._on_face(face)
         values = values.expand(-1, *self.space.shape_of(face))
-        return transform(values, tables).flatten(1).index_select(1, chosen.like(values))
+        modes = transform(values, tables).flatten(1)
+        return modes if len(chosen.array) == modes.shape[1] else modes.index_select(1, chosen.like(values))
 
     def count(self, face: Face | None) -> int:
         return self.size if face is None else len(self._on_face(face)[1].array)
 
     def modes(self, coefficients: Tensor) -> Tensor:
         """(batch, size) -> (batch, *modal_shape)."""
-        modes = coefficients.new_zeros(len(coefficients), len(self.variances))
-        return modes.index_copy_(1, self._chosen.like(coefficients), coefficients).reshape(
-            -1, *self.modal_shape
+        missing = [size - used for size, used in zip(self.modal_shape, self._box, strict=True)]
+        return functional.pad(
+            self._boxed(coefficients), [end for count in missing[::-1] for end in (0, count)]
         )
+
+    def _boxed(self, coefficients: Tensor) -> Tensor:
+        if self.size < math.prod(self._box):
+            modes = coefficients.new_zeros(len(coefficients), math.prod(self._box))
+            coefficients = modes.index_copy_(1, self._chosen.like(coefficients), coefficients)
+        return coefficients.reshape(-1, *self._box)
 
     @full_precision
     def values(self, coefficients: Tensor) -> Tensor:
         """(batch, size) -> values on the grid."""
-        return transform(self.modes(coefficients), self._synthesis)
+        return transform(self._boxed(coefficients), self._synthesis)
 
     def features(self, coefficients: Tensor) -> Tensor:
         """(batch, size) -> coefficients of the axes' own features, which evaluate anywhere."""
-        return transform(self.modes(coefficients), self.rotations)
+        return transform(self._boxed(coefficients), self._to_features)
+
+    def on_lines(self, coefficients: Tensor, features: Sequence[Tensor]) -> Tensor:
+        """(batch, size), and each axis' features at some points -> values on the product of the points."""
+        values = self._boxed(coefficients)
+        for axis in sorted(range(len(features)), key=lambda axis: len(features[axis]) / self._box[axis]):
+            matrix = features[axis] @ self._to_features[axis].like(features[axis])
+            values = along(values, matrix.to(values), axis)
+        return values
 
     def factors(self, modes: slice) -> list[Tensor]:
         """Per axis, (modes, features): the factors of some modes in `order`."""
         indices = np.unravel_index(self.order[modes].cpu().numpy(), self.modal_shape)
         return [
-            torch.from_numpy(table.array.T[index])
-            for table, index in zip(self.rotations, indices, strict=True)
+            torch.from_numpy(rotation.T[index])
+            for rotation, index in zip(self.rotations, indices, strict=True)
         ]
 
     def _on_face(self, face: Face) -> tuple[list[Table], Table]:
         if face not in self._faces:
             axis, _, traces = self.space.face(face)
-            present = np.zeros(self.modal_shape, bool)
+            present = np.zeros(self._box, bool)
             present[self.indices] = True
             chosen = np.flatnonzero(present.any(axis, keepdims=True).repeat(len(traces), axis))
             self._faces[face] = (
-                [*self._analysis[:axis], Table(traces), *self._analysis[axis + 1 :]],
+                [*self.analyses[:axis], Table(traces), *self.analyses[axis + 1 :]],
                 Table(chosen),
             )
         return self._faces[face]

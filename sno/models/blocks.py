@@ -7,10 +7,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sno.models.tokens import Chunks, Patches
+from sno.problem.elementary import stacked_product
 
 # The pointwise network's few weights have much further to go than the Transformer's, at one learning rate.
 _HEAD_GAIN, _SKIP_GAIN = 2.0, 8.0
-_NARROW = 12  # up to this width, meant for large grids, it has one hidden layer
+_NARROW = 4  # up to this width, meant for large grids, it has one hidden layer
+_BLOCK_VALUES = 131_072  # hidden values that stay in a processor's cache
 
 
 def zeroed(layer: nn.Linear) -> nn.Linear:
@@ -32,27 +34,38 @@ class Pointwise(nn.Module):
 
     def forward(self, fields: Sequence[Tensor]) -> Sequence[Tensor]:
         # Channels come first, so that the few of them do not set the stride over the many nodes.
-        stacked = torch.stack(torch.broadcast_tensors(*fields))
+        stacked = torch.stack(torch.broadcast_tensors(*fields)) if len(fields) > 1 else fields[0][None]
         inputs = stacked.flatten(1)
-        hidden = self.hidden[0](inputs)
-        for layer in self.hidden[1:]:
-            hidden = hidden + layer(hidden)
-        head = _by_channel(self.head, hidden)
-        outputs = torch.addmm(head, self.skip.weight, inputs, beta=_HEAD_GAIN, alpha=_SKIP_GAIN)
+        if inputs.is_cpu and not (torch.is_grad_enabled() and self.head.weight.requires_grad):
+            blocks = inputs.split(_BLOCK_VALUES // self.head.in_features, 1)
+            outputs = torch.cat([self._outputs(block) for block in blocks], 1)
+        else:
+            outputs = self._outputs(inputs)
         return outputs.reshape(-1, *stacked.shape[1:]).to(stacked.dtype).unbind()
+
+    def _outputs(self, inputs: Tensor) -> Tensor:
+        first, *others = self.hidden
+        hidden = first(inputs)
+        for layer in others:
+            hidden = layer(hidden).add_(hidden)
+        outputs = _by_channel(_HEAD_GAIN * self.head.weight, hidden).add_(
+            self.head.bias[:, None], alpha=_HEAD_GAIN
+        )
+        return outputs.add_(_by_channel(self.skip.weight, inputs), alpha=_SKIP_GAIN)
 
 
 class _Gated(nn.Module):
     def __init__(self, inputs: int, width: int) -> None:
         super().__init__()
-        self.value, self.gate = nn.Linear(inputs, width), nn.Linear(inputs, width)
+        self.layer = nn.Linear(inputs, 2 * width)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        return _by_channel(self.value, inputs) * functional.silu(_by_channel(self.gate, inputs))
+        value, gate = _by_channel(self.layer.weight, inputs).add_(self.layer.bias[:, None]).chunk(2)
+        return value * functional.silu(gate)
 
 
-def _by_channel(layer: nn.Linear, inputs: Tensor) -> Tensor:
-    return torch.addmm(layer.bias[:, None], layer.weight, inputs)
+def _by_channel(weight: Tensor, inputs: Tensor) -> Tensor:
+    return weight * inputs if len(inputs) == 1 else weight @ inputs  # a product is slow to start for one term
 
 
 class Block(nn.Module):
@@ -71,21 +84,24 @@ class Block(nn.Module):
         self.expand = nn.Linear(width, 2 * width)
         self.contract = nn.Linear(width, width, bias=False)
         self.share = nn.Linear(2 * width, width, bias=False)
-        self.mix = nn.Linear(3 * width, 2 * width, bias=False)
+        self.keep = nn.Linear(2 * width, 2 * width, bias=False)
+        self.mix = nn.Linear(width, 2 * width, bias=False)
         self.gates = nn.Linear(width, 2 * width)
 
     def forward(self, context: Tensor, data: Tensor) -> tuple[Tensor, Tensor]:
         """(1 or batch, tokens, width), (batch, tokens, 2 width) -> new context, and the data's change."""
         queries, keys, values, gates = self.attend(_normalised(context)).chunk(4, -1)
-        scores = self._split(queries) @ self._split(keys).mT * (context.shape[-1] / self.heads) ** -0.5
+        scores = stacked_product(self._split(queries), self._split(keys).mT)
+        scores = torch.add(
+            self.bias[:, self.offsets.like(context)], scores, alpha=(context.shape[-1] / self.heads) ** -0.5
+        )
         # Attention is over few tokens, so a softmax along the first axis vectorises far better.
-        scores = (scores + self.bias[:, self.offsets.like(context)]).permute(3, 0, 1, 2)
-        weights = scores.contiguous().softmax(0).permute(1, 2, 3, 0).contiguous()
-        context = context + self.gather(self._merge(weights @ self._split(values)))
+        weights = scores.permute(3, 0, 1, 2).contiguous().softmax(0).permute(1, 2, 3, 0).contiguous()
+        context = context + self.gather(self._merge(stacked_product(weights, self._split(values))))
         value, gate = self.expand(_normalised(context)).chunk(2, -1)
         context = context + self.contract(value * functional.silu(gate))
-        others = self._merge(weights @ self._split(self.share(data) * (1 + gates)))
-        return context, self.mix(torch.cat([data, others], -1)) * self.gates(_normalised(context))
+        others = self._merge(stacked_product(weights, self._split(self.share(data) * (1 + gates))))
+        return context, self.keep(data).add_(self.mix(others)) * self.gates(_normalised(context))
 
     def _split(self, tokens: Tensor) -> Tensor:
         return tokens.unflatten(-1, (self.heads, -1)).transpose(1, 2)
@@ -96,4 +112,4 @@ class Block(nn.Module):
 
 
 def _normalised(tokens: Tensor) -> Tensor:
-    return functional.layer_norm(tokens, tokens.shape[-1:])
+    return functional.rms_norm(tokens, tokens.shape[-1:], eps=1e-5)

@@ -7,6 +7,7 @@ from typing import Any
 from sno import limits
 from sno.errors import SnoError
 from sno.models.paper.defaults import complete_paper
+from sno.models.separable import check_separable
 from sno.problem import keys
 from sno.problem.grids.build import build_space, checked_grid
 from sno.problem.statement import Problem
@@ -22,21 +23,25 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     encoder.grid = checked_grid(problem, encoder.grid)
     space = build_space(problem, encoder.grid)
     complete_paper(space, settings)
-    usable = math.prod(axis.size - axis.spare for axis in space.axes)
+    separable = operator.linear_path == "separable"
+    if separable:
+        check_separable(space)
+    usable = math.prod(axis.size - (0 if separable else axis.spare) for axis in space.axes)
     line, large = len(space.axes) == 1 and space.size < 1000, space.size > 5000
     # One matrix is the whole answer to a linear problem on a fixed domain: there is little left to learn.
     varies = any(space.varying(relation) for relation in space.relations)
-    size = min(usable, _LARGEST_DERIVED_BASIS * (1 if varies else 2))
+    size = usable if separable else min(usable, _LARGEST_DERIVED_BASIS * (1 if varies else 2))
     _fill(encoder, size=size, batch_size=256 if line else 32 if large else 64)
     _fill(
         operator,
         tokens=8 if line else 16,
-        width=48 if line or space.deforms else 32,
-        blocks=1 if not varies else 2 if large and not space.deforms else 4,
-        pointwise_width=4 if large else 24 if line else 12,
+        width=48 if space.deforms else 16 if line else 32,
+        heads=1 if line else 4 if space.deforms else 2,
+        blocks=1 if not varies else 3 if space.deforms else 1 if separable and large else 2 if large else 4,
+        pointwise_width=4 if large else 8,
         batch_size=64 if line else 32 if space.deforms and not large else 16,
     )
-    steps = 3000 if line or (space.deforms and not large) else 400 if large else 800
+    steps = 4000 if line else 3000 if space.deforms and not large else 400 if large else 800
     _fill(settings.steps, encoder=40, operator=steps if varies else 60)
     newton = settings.finetune.method == "newton"
     _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)
@@ -59,7 +64,12 @@ def _check(settings: Settings, usable: int) -> None:
             elif isinstance(value, float):
                 keys.positives(value, {}, f"{group}.{name}")
     size, operator = entries["encoder"]["size"], entries["operator"]
-    limits.check(size, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
+    if operator["linear_path"] == "dense":
+        limits.check(size, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
+    elif size != usable:
+        raise SnoError(
+            f"encoder.size: the separable path uses all {usable} functions of the grid. Leave it out."
+        )
     if size > usable:
         raise SnoError(
             f"encoder.size: this grid holds at most {usable} functions. Lower it, or raise encoder.grid."

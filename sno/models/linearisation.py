@@ -72,6 +72,13 @@ class Linearisation(nn.Module):
                 slopes[name] = evaluate(relation.slopes[name], lookup)
         return _combine(slopes, lookup)
 
+    def constant_slope(self, index: int, term: str) -> float:
+        """A term's mean slope in relation `index`, where that depends on no coordinate."""
+        relation = self.space.relations[index]
+        if term not in relation.varying:
+            return relation.constant_slopes[term]
+        return float(self.get_buffer(f"slopes{index}")[relation.varying.index(term)].mean())
+
     def departures(self, u: Tensor, instance: Instance) -> dict[int, Tensor]:
         """Per varying relation: what it gives on u, less what its mean linearisation gives."""
         space, (actual, mean) = self.space, self._derivatives(u, instance)

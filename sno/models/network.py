@@ -1,5 +1,7 @@
 """The learnt correction to the linear path. It sees the inputs and its own estimate, never the equation."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 
 import torch
@@ -41,7 +43,7 @@ class Correction(nn.Module):
             zeroed(nn.Linear(2 * width, self.tokens.size, bias=False)) for _ in range(passes)
         )
         self.blocks = nn.ModuleList(
-            Block(self.tokens, width, settings.heads) for _ in range(derived(settings.blocks))
+            Block(self.tokens, width, derived(settings.heads)) for _ in range(derived(settings.blocks))
         )
 
     @torch.no_grad()
@@ -115,7 +117,7 @@ class Iterated(Correction):
             self.pointwise[str(index)] = Pointwise(
                 inputs, derived(settings.pointwise_width), features.channel_count + blocks
             )
-        seen = self.tokens.size * (1 + self.features[0].channel_count)
+        seen = self.tokens.size * (self.features[0].channel_count + (not self.tokens.coarse))
         self.embed_estimates = nn.ModuleList(
             nn.Linear(seen, width, bias=False) for _ in range(blocks * self.features[0].nonlinear)
         )
@@ -123,33 +125,40 @@ class Iterated(Correction):
     def forward(self, linear: LinearPath, instance: Instance, coefficients: Tensor) -> Tensor:
         contexts = self.contexts(instance, coefficients)
         context = self.context_tokens(contexts)
-        added: dict[int, Tensor | float] = dict.fromkeys(
-            self.features, 0.0
-        )  # so far, in each relation's units
+        # The right-hand sides so far, in each relation's units.
+        added: dict[int, Tensor | float] = dict.fromkeys(self.features, 0.0)
         gates: dict[int, Sequence[Tensor]] = {}
         for depth, block in enumerate(self.blocks):
-            u, responses = linear.basis.values(coefficients), []
+            u, steps = linear.basis.values(coefficients), {}
             for index in linear.linearisation.varying:
                 features = self.features[index]
                 channels = features.channels(u, instance)
                 seen = [_squash(channel) for channel in channels] if features.nonlinear else []
                 if seen or not depth:
                     gates[index] = self.pointwise[str(index)](contexts[index] + seen)
-                proposal = sum(gate * channel for gate, channel in zip(gates[index], channels, strict=False))
-                step = (proposal - added[index]) * 2 * torch.sigmoid(gates[index][len(channels) + depth])
-                total = added[index] = added[index] + step
-                responses.append(linear.respond(index, step * features.source_scale))
+                proposal = functools.reduce(torch.add, map(torch.mul, gates[index], channels))
+                relaxation = 2 * torch.sigmoid(gates[index][len(channels) + depth])
+                steps[index] = relaxation * (proposal - added[index])
+                total = added[index] = added[index] + steps[index]
                 if seen and not index:
-                    context = context + self.embed_estimates[depth](self.split([*seen, _squash(total)]))
-            response = sum(responses[1:], responses[0])
-            context, change = block(
-                context,
-                self.embeddings[depth](self.tokens.split(linear.basis.values(response) / self.u_scale)),
-            )
+                    fields = seen if self.tokens.coarse else [*seen, _squash(total)]
+                    context = context + self.embed_estimates[depth](self.split(fields))
+            pending: Tensor | float = 0.0
+            if self.tokens.coarse and 0 in steps:  # on a large grid, one response serves both networks
+                shown = pending = steps.pop(0)
+                coefficients = coefficients + self._response(linear, steps) if steps else coefficients
+            else:
+                response = self._response(linear, steps)
+                coefficients, shown = coefficients + response, linear.basis.values(response / self.u_scale)
+            context, change = block(context, self.embeddings[depth](self.tokens.split(shown)))
             step = self.tokens.join(self.heads[depth](change).to(u.dtype))
             added[0] = added[0] + step
-            coefficients = coefficients + response + linear.respond(0, step * self.features[0].source_scale)
+            coefficients = coefficients + self._response(linear, {0: step + pending})
         return coefficients
+
+    def _response(self, linear: LinearPath, steps: dict[int, Tensor]) -> Tensor:
+        sides = ((index, step * self.features[index].source_scale) for index, step in steps.items())
+        return functools.reduce(torch.add, itertools.starmap(linear.respond, sides))
 
 
 def build_correction(linear: LinearPath, settings: OperatorSettings) -> Correction:
@@ -158,5 +167,5 @@ def build_correction(linear: LinearPath, settings: OperatorSettings) -> Correcti
 
 
 def _squash(values: Tensor) -> Tensor:
-    """Nearly the identity on the sampler's range, and bounded: a first estimate can be far too large."""
-    return 7 * torch.tanh(values / 7)
+    """The identity on the sampler's range, and bounded: a first estimate can be far too large."""
+    return values.clamp(-7, 7)

@@ -9,12 +9,14 @@ from torch import Tensor, nn
 
 from sno.errors import SnoError
 from sno.models.basis import Basis
+from sno.models.dense import DensePath
 from sno.models.distributed import mean_over_ranks
 from sno.models.encoder import FunctionEncoder
 from sno.models.linear import LinearPath
 from sno.models.metrics import RelativeL2, relative_l2
 from sno.models.network import Correction, build_correction
 from sno.models.optimizers import scheduled
+from sno.models.separable import SeparablePath
 from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
 from sno.settings import Settings, derived
@@ -32,7 +34,8 @@ class OperatorTransformer(LightningModule):
         super().__init__()
         self.encoder = encoder.requires_grad_(False)
         self.problem, self.space, self.settings = encoder.problem, encoder.space, settings
-        self.linear = LinearPath(encoder.basis)
+        separable = settings.operator.linear_path == "separable"
+        self.linear: LinearPath = (SeparablePath if separable else DensePath)(encoder.basis)
         self.network = self._build_network()
         self.uses_network = True
         self.zero_shot_error, self.linear_error = RelativeL2(), RelativeL2()

@@ -11,20 +11,30 @@ from sno.problem.grids.axis import Axis
 from sno.problem.grids.tensors import Table, full_precision, transform
 
 _OVERLAP = 0.25  # of the stride, on each side
+_LARGE = 16_000  # nodes
+_COARSENING = 0.3
 
 
 class Patches:
     """Overlapping windows of the grid. `join` blends them with weights that sum to one."""
 
     def __init__(self, basis: Basis, tokens: int) -> None:
-        axes = basis.space.axes
+        space = basis.space
+        # On a large fixed grid the pointwise network has the detail, and the tokens only a coarse picture.
+        coarse = self.coarse = space.size > _LARGE and not space.deforms
+        axes = tuple(
+            axis.refined(max(_COARSENING, 4 / len(axis.nodes))) if coarse else axis for axis in space.axes
+        )
         self.counts = _counts(axes, tokens)
         self.count = math.prod(self.counts)
         self._picks, self._blends, self._sizes = [], [], []
-        for axis, count in zip(axes, self.counts, strict=True):
+        for fine, axis, count in zip(space.axes, axes, self.counts, strict=True):
             pick, blend = _windows(len(axis.nodes), count, axis.period is not None)
-            self._picks.append(Table(pick) if count > 1 else None)
-            self._blends.append(Table(blend) if count > 1 else None)
+            if coarse:
+                up = axis.interpolation(fine.nodes)
+                pick, blend = pick @ (up.T * fine.weights / axis.weights[:, None]), up @ blend
+            self._picks.append(Table(pick) if count > 1 or coarse else None)
+            self._blends.append(Table(blend) if count > 1 or coarse else None)
             self._sizes.append(len(pick) // count)
         self.size = math.prod(self._sizes)
         # Along a periodic axis only the offset between two patches matters, not their places.
@@ -59,6 +69,8 @@ class Patches:
 
 class Chunks:
     """Consecutive coefficients, for domains whose nodes form no grid."""
+
+    coarse = False
 
     def __init__(self, basis: Basis, tokens: int) -> None:
         self.basis, self.count, self.size = basis, tokens, math.ceil(basis.size / tokens)

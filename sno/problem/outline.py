@@ -11,6 +11,7 @@ import torch
 from scipy.optimize import linprog
 from scipy.spatial import KDTree
 from torch import Tensor
+from torch.nn import functional
 
 from sno.errors import SnoError
 
@@ -20,6 +21,7 @@ POOR_VIEW = 0.05
 BLIND_VIEW = 1e-6
 SAME_VERTEX = 1e-6  # of the outline's size; covers a closing vertex rounded to float32
 BLOCK_VERTICES = 16_384  # temporaries of this size stay in the cache
+_CROWDED = 4  # vertices in one bin of angles
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,20 @@ class Outline:
     def radii(self, angles: Tensor) -> Tensor:
         """The distance from the centre to the polygon at (q,) or (batch, q) angles, as (batch, q)."""
         angles = torch.as_tensor(angles).to(self.vertices)
-        count = max(len(self), len(angles)) if angles.ndim == 2 else len(self)
+        cross, step_x, step_y = self._edges_at(angles.detach())
+        return cross / (angles.cos() * step_y - angles.sin() * step_x)
+
+    @torch.no_grad()
+    def contains(self, x: Tensor, y: Tensor, angles: Tensor, tolerance: float) -> Tensor:
+        """For (batch, q) offsets from the centre, and their angles. `tolerance` is a share of the radius."""
+        cross, step_x, step_y = self._edges_at(angles.to(self.vertices))
+        return (x * step_y).addcmul_(y, step_x, value=-1) <= cross.mul_(1 + tolerance)
+
+    def _edges_at(self, angles: Tensor) -> tuple[Tensor, ...]:
+        """The edge in each direction: its cross product with the ray to its start, and its two steps."""
         first = self.bearings[:, :1]
-        turned = angles.detach() - 2 * torch.pi * ((angles.detach() - first) / (2 * torch.pi)).floor()
-        ends = self.bearings[:, 1:].contiguous()
-        edge = torch.searchsorted(ends[0] if len(self) == 1 else ends, turned, right=True)
+        turns = (angles - first).mul_(1 / (2 * torch.pi))
+        edge = _places((self.bearings[:, 1:] - first) * (1 / (2 * torch.pi)), turns.sub_(turns.floor()))
         x, y = (self.vertices[..., column] - self.centre[:, column, None] for column in (0, 1))
         step_x, step_y = x.roll(-1, 1) - x, y.roll(-1, 1) - y
         # An edge between two copies of one vertex has no direction; the tangent of a circle stands in.
@@ -73,10 +84,24 @@ class Outline:
                 torch.where(repeated, -y.detach(), step_x),
                 torch.where(repeated, x.detach(), step_y),
             )
-        cross, step_x, step_y = (
-            values.expand(count, -1).gather(1, edge) for values in (x * step_y - y * step_x, step_x, step_y)
-        )
-        return cross / (angles.cos() * step_y - angles.sin() * step_x)
+        parts = x * step_y - y * step_x, step_x, step_y
+        return tuple(values.expand(len(edge), -1).gather(1, edge) for values in parts)
+
+
+def _places(ends: Tensor, fractions: Tensor) -> Tensor:
+    """How many of (1 or batch, n) ascending `ends` lie at or below each of (batch, q) fractions of 1."""
+    bins = 2 * ends.shape[1]
+    if fractions.shape[1] > bins:  # evenly spread ends are found faster by their bin than by bisection
+        own = (ends * bins).long().clamp_(max=bins)
+        counts = own.new_zeros(len(ends), bins + 1).scatter_add_(1, own, torch.ones_like(own))
+        if (most := int(counts.max())) <= _CROWDED:
+            earlier = (counts.cumsum(1) - counts).expand(len(fractions), -1)
+            places = earlier.gather(1, (fractions.nan_to_num() * bins).long())
+            padded = functional.pad(ends, (0, 1), value=torch.inf).expand(len(fractions), -1)
+            for _ in range(most):
+                places += padded.gather(1, places) <= fractions
+            return places
+    return torch.searchsorted(ends[0] if len(ends) == 1 else ends, fractions, right=True)
 
 
 def _name(index: int, count: int) -> str:

@@ -1,15 +1,14 @@
 """Random networks on a grid, one per instance, with their exact derivatives."""
 
-import cmath
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from sno.problem import elementary
 from sno.problem.relation import Orders
 
 Blocks = Sequence[tuple[slice, Tensor]]  # Space.blocks
@@ -26,19 +25,38 @@ ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
 
 
 class FourierFeatures:
-    """u = sum_h a_h sqrt(2) sin(w_h . x + pi/4), differentiated in closed form.
+    """u = sum_h a_h sin(w_h . x + phase_h), differentiated in closed form.
 
     A derivative multiplies feature h by (i w_h)^orders, and exp(i w . x) factors over the blocks of
     a product grid. Any constant-coefficient combination of derivatives is therefore one matrix product.
     """
 
     def __init__(
-        self, frequencies: Tensor, amplitudes: Tensor, blocks: Blocks, shape: tuple[int, ...]
+        self,
+        frequencies: Tensor,
+        amplitudes: Tensor,
+        phases: Tensor,
+        blocks: Blocks,
+        shape: tuple[int, ...],
+        mirrored: bool,
     ) -> None:
-        """`frequencies` is (batch, coordinates, width) and `amplitudes` (batch, width)."""
-        self.frequencies, self.amplitudes = frequencies, math.sqrt(2) * amplitudes
-        self.blocks, self.shape = blocks, shape
+        """`frequencies` is (batch, coordinates, width), and `amplitudes` and `phases` (batch, width).
+
+        `mirrored` says that each block is one axis, whose nodes are symmetric about their middle.
+        """
+        self.frequencies, self.amplitudes, self.phases = frequencies, amplitudes, phases
+        self.blocks, self.shape, self.mirrored = blocks, shape, mirrored
         self._found: dict[frozenset, Tensor] = {}
+
+    def on_face(self, axis: int, node: slice) -> "FourierFeatures":
+        """The same function on one node of an axis of a mirrored grid."""
+        columns, points = self.blocks[axis]
+        phases = self.phases + (points[:, node] * self.frequencies[:, columns])[:, 0]
+        blocks, shape = (
+            [*self.blocks[:axis], *self.blocks[axis + 1 :]],
+            (*self.shape[:axis], 1, *self.shape[axis + 1 :]),
+        )
+        return FourierFeatures(self.frequencies, self.amplitudes, phases, blocks, shape, self.mirrored)
 
     def derivative(self, orders: Orders) -> Tensor:
         return self.combination({orders: 1.0})
@@ -54,72 +72,94 @@ class FourierFeatures:
         }
         if not wanted:
             return
-        symbols = torch.stack([self._symbol(terms) for terms in wanted.values()], 1)  # (batch, k, width)
-        if len(self.blocks) > 1:
-            values = self._factored(symbols)
-        else:
-            values = self._direct(symbols, odd=any(sum(orders) % 2 for key in wanted for orders, _ in key))
-        self._found.update(zip(wanted, values.unflatten(2, self.shape), strict=True))
+        odd = any(sum(orders) % 2 for key in wanted for orders, _ in key)
+        # (batch, k, width): what multiplies the sines, and what the cosines.
+        sines, cosines = (
+            torch.stack([self._weights(terms, parity) for terms in wanted.values()], 1)
+            if parity <= odd
+            else None
+            for parity in (0, 1)
+        )
+        assert sines is not None
+        values = self._direct(sines, cosines) if len(self.blocks) == 1 else self._factored(sines, cosines)
+        self._found.update(zip(wanted, values.unflatten(2, self.shape).unbind(1), strict=True))
 
-    def _symbol(self, terms: Terms) -> Tensor:
-        """Its real part multiplies the sines, and its imaginary part the cosines."""
-        parts = [torch.zeros_like(self.amplitudes) for _ in range(2)]
+    def _weights(self, terms: Terms, parity: int) -> Tensor:
+        total = torch.zeros_like(self.amplitudes)
         for orders, coefficient in terms.items():
-            weight = (-1) ** (sum(orders) // 2) * coefficient * self.amplitudes
-            for column, order in enumerate(orders):
-                weight = weight * self.frequencies[:, column] ** order if order else weight
-            parts[sum(orders) % 2] += weight
-        return torch.complex(*parts)
+            if sum(orders) % 2 == parity:
+                weight = self.amplitudes
+                for column, order in enumerate(orders):
+                    weight = weight * self.frequencies[:, column] ** order if order else weight
+                total.add_(weight, alpha=(-1) ** (sum(orders) // 2) * coefficient)
+        return total
 
     def _chunks(self, values_each: int) -> list[slice]:
         count = len(self.amplitudes)
         rows = max(1, _CHUNK_VALUES // values_each) if self.amplitudes.is_cpu else count
         return [slice(start, start + rows) for start in range(0, count, rows)]
 
-    def _direct(self, symbols: Tensor, odd: bool) -> Tensor:
-        """(k, batch, nodes), on one block."""
-        points = functional.pad(self.blocks[0][1], (0, 1), value=1.0).mT.contiguous()
-        slopes = functional.pad(self.frequencies.mT, (0, 1), value=math.pi / 4)
-        real, imaginary, parts = symbols.real.contiguous(), symbols.imag.contiguous(), []
+    def _direct(self, sines: Tensor, cosines: Tensor | None) -> Tensor:
+        """(batch, k, nodes), on one block."""
+        columns, points = self.blocks[0]
+        points = functional.pad(points, (0, 1), value=1.0).mT.contiguous()
+        slopes = torch.cat([self.frequencies[:, columns].mT, self.phases[..., None]], 2)
+        values = sines.new_empty(*sines.shape[:2], points.shape[2])
         for rows in self._chunks(slopes.shape[1] * points.shape[2]):
-            phases = slopes[rows] @ (points[0] if len(points) == 1 else points[rows])  # (rows, width, nodes)
-            cosines = imaginary[rows] @ phases.cos() if odd else None
-            sines = real[rows] @ _sine_in_place(phases)
-            parts.append((sines if cosines is None else sines + cosines).transpose(0, 1))
-        return torch.cat(parts, 1)
+            angles = _angles(slopes[rows], points if len(points) == 1 else points[rows])
+            rest = None if cosines is None else cosines[rows] @ elementary.cos(angles)
+            torch.bmm(sines[rows], elementary.sin(angles, out=angles), out=values[rows])
+            if rest is not None:
+                values[rows] += rest
+        return values
 
-    def _factored(self, symbols: Tensor) -> Tensor:
-        """(k, batch, nodes). Im z = Re(-i z), and Re(a b) is the real dot product of a and conj(b)."""
-        count, kinds, width = symbols.shape
-        sizes = [points.shape[1] for _, points in self.blocks]
-        symbols = symbols * cmath.exp(-0.25j * math.pi)
-        values = self.amplitudes.new_empty(kinds, count, sizes[0], math.prod(sizes[1:]))
-        for rows in self._chunks(2 * width * (kinds * sizes[0] + values.shape[3])):
-            first, *others = (self._waves(block, rows) for block in range(len(sizes)))
-            rest = functools.reduce(
-                lambda left, right: (left[:, :, None] * right[:, None]).flatten(1, 2), others
-            )
-            weighted = torch.view_as_real(first[:, None] * symbols[rows, :, None]).flatten(3).flatten(1, 2)
-            product = weighted @ torch.view_as_real(rest).flatten(2).mT
-            values[:, rows] = product.unflatten(1, (kinds, -1)).transpose(0, 1)
-        return values.flatten(2)
+    def _factored(self, sines: Tensor, cosines: Tensor | None) -> Tensor:
+        """(batch, k, nodes), by sin(a + b) = sin a cos b + cos a sin b with a on the first block.
 
-    def _waves(self, block: int, rows: slice) -> Tensor:
-        """(rows, nodes, width): exp(i w . x) on the first block, and its conjugate on the others."""
-        columns, points = self.blocks[block]
-        points = points if len(points) == 1 else points[rows]
-        frequencies = self.frequencies[rows, columns]
-        frequencies = -frequencies if block else frequencies
-        phases = points * frequencies if points.shape[2] == 1 else points @ frequencies
-        return torch.complex(phases.cos(), phases.sin())
+        Counted from the middle of a mirrored grid, b only changes sign on the second half of the nodes.
+        """
+        (columns, points), *others = self.blocks
+        phases, nodes = self.phases, math.prod(points.shape[1] for _, points in others)
+        if self.mirrored:
+            middles = [(own[:, :1] + own[:, -1:]) / 2 for _, own in others]
+            for (where, _), middle in zip(others, middles, strict=True):
+                phases = phases + (middle * self.frequencies[:, where])[:, 0]
+            others = [(where, own - middle) for (where, own), middle in zip(others, middles, strict=True)]
+            others[0] = others[0][0], others[0][1][:, : (others[0][1].shape[1] + 1) // 2]
+        angles = points @ self.frequencies[:, columns] + phases[:, None]
+        sin, cos = elementary.sin(angles)[:, None], elementary.cos(angles)[:, None]
+        evens, odds = sines[:, :, None] * sin, sines[:, :, None] * cos
+        if cosines is not None:
+            evens, odds = evens.addcmul_(cosines[:, :, None], cos), odds.addcmul_(cosines[:, :, None], -sin)
+        evens, odds = evens.flatten(1, 2), odds.flatten(1, 2)  # (batch, k * first nodes, width)
+        turns = [own @ self.frequencies[:, where] for where, own in others]
+        waves = [(elementary.cos(turn), elementary.sin(turn)) for turn in turns]
+        computed = math.prod(turn.shape[1] for turn in turns)
+        values = sines.new_empty(*evens.shape[:2], nodes)
+        for rows in self._chunks(2 * computed * sines.shape[2]):
+            cos, sin = functools.reduce(_added_angles, [(cos[rows], sin[rows]) for cos, sin in waves])
+            even, odd = evens[rows] @ cos.mT, odds[rows] @ sin.mT
+            torch.add(even, odd, out=values[rows, :, :computed])
+            if computed < nodes:
+                values[rows, :, computed:] = even.sub_(odd)[..., : nodes - computed].flip(2)
+        return values.reshape(*sines.shape[:2], -1)
 
 
-def _sine_in_place(phases: Tensor) -> Tensor:
-    """NumPy's single-precision sine takes under half the time of torch's on a CPU."""
-    if not phases.is_cpu or phases.dtype != torch.float32 or type(phases) is not Tensor:
-        return phases.sin_()
-    np.sin(phases.numpy(), out=phases.numpy())
-    return phases
+def _angles(slopes: Tensor, points: Tensor) -> Tensor:
+    """(rows, width, d + 1) and (1 or rows, d + 1, nodes), whose last row is ones -> (rows, width, nodes)."""
+    if slopes.shape[2] == 2:  # a matrix product is slow to start for so short a sum
+        return (slopes[..., :1] * points[:, :1]).add_(slopes[..., 1:])
+    return slopes @ (points[0] if len(points) == 1 else points)
+
+
+def _added_angles(left: tuple[Tensor, Tensor], right: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
+    """Cosines and sines (rows, nodes, width) on two blocks -> those on their product."""
+    cos, sin = (values[:, :, None] for values in left)
+    other_cos, other_sin = (values[:, None] for values in right)
+    return (
+        (cos * other_cos).addcmul_(sin, other_sin, value=-1).flatten(1, 2),
+        (sin * other_cos).addcmul_(cos, other_sin).flatten(1, 2),
+    )
 
 
 class AutogradNetwork:

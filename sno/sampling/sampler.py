@@ -1,5 +1,6 @@
 """The PI-sampler: draws u, and differentiates it to get the inputs that it solves."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -71,10 +72,12 @@ class Sampler(nn.Module):
             relation.constant_slopes if u == network.derivative and len(relation.terms) > 1 else {}
             for relation in self.space.relations
         ]
+        sources = [self._source(relation, network, u) for relation in self.space.relations]
         if isinstance(network, FourierFeatures):
-            network.prepare(self._combinations(slopes))
-        for relation, collapsed in zip(self.space.relations, slopes, strict=True):
-            values = self._right_side(relation, collapsed, network, u, instance)
+            network.prepare(self._combinations(slopes, [source is network for source in sources]))
+        for relation, collapsed, source in zip(self.space.relations, slopes, sources, strict=True):
+            derivatives = u if source is network else source.derivative
+            values = self._right_side(relation, collapsed, source, derivatives, instance, draws.like)
             instance.data.append(values.expand(count, *self.space.shape_of(relation.face)))
         return Batch(instance, u(self.space.zero))
 
@@ -94,10 +97,18 @@ class Sampler(nn.Module):
             given[name] = _within(field.range, torch.sigmoid(2 * g + draws.normal(count, *ones)))
         return network, Instance([], given, shape)
 
-    def _combinations(self, slopes: Sequence[Mapping[str, float]]) -> list[Terms]:
-        """What `_right_side` will ask of the network."""
+    def _source(self, relation: Relation, network: Network, u: Derivatives) -> Network:
+        """The network on the relation's face alone, where that saves a derivative on the whole grid."""
+        space, plain = self.space, u == network.derivative and isinstance(network, FourierFeatures)
+        if not (plain and relation.face and space.mirrored and len(space.axes) > 1):
+            return network
+        assert isinstance(network, FourierFeatures)
+        return network if list(relation.terms) == ["u"] else network.on_face(*space.face(relation.face)[:2])
+
+    def _combinations(self, slopes: Sequence[Mapping[str, float]], chosen: Sequence[bool]) -> list[Terms]:
+        """What `_right_side` will ask of the network for the chosen relations."""
         wanted: list[Terms] = [{self.space.zero: 1.0}]
-        for relation, collapsed in zip(self.space.relations, slopes, strict=True):
+        for relation, collapsed in itertools.compress(zip(self.space.relations, slopes, strict=True), chosen):
             wanted += [{orders: 1.0} for name, orders in relation.terms.items() if name not in collapsed]
             if collapsed:
                 wanted.append({relation.terms[name]: slope for name, slope in collapsed.items()})
@@ -110,9 +121,10 @@ class Sampler(nn.Module):
         network: Network,
         u: Derivatives,
         instance: Instance,
+        like: Tensor,
     ) -> Tensor:
         space = self.space
-        lookup = space.lookup(relation.face, u, instance.given, instance.shape, u(space.zero))
+        lookup = space.lookup(relation.face, u, instance.given, instance.shape, like)
         values = evaluate(relation.without(tuple(collapsed)), lookup)
         if collapsed:
             linear = network.combination({relation.terms[name]: slope for name, slope in collapsed.items()})
@@ -146,8 +158,10 @@ class Sampler(nn.Module):
         hidden = [draws.normal(count, width, width) / math.sqrt(width) for _ in range(self.prior.depth - 1)]
         weights = amplitudes[:, None] * draws.normal(count, width) / math.sqrt(width)
         if not self.autograd:
+            phases, space = torch.full_like(weights, math.pi / 4), self.space
+            blocks = space.blocks(shape, draws.like)
             return FourierFeatures(
-                frequencies, weights, self.space.blocks(shape, draws.like), self.space.shape
+                frequencies, math.sqrt(2) * weights, phases, blocks, space.shape, space.mirrored
             )
         points = self.space.locations(shape, draws.like)
         layers = [frequencies, *hidden, weights[..., None]]

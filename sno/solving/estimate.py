@@ -11,6 +11,7 @@ from torch import Tensor
 
 from sno.models.basis import Basis
 from sno.models.linear import LinearPath
+from sno.problem.domain import TIME
 from sno.problem.grids.space import Space
 from sno.problem.grids.tensors import Table, transform
 from sno.problem.instance import Instance
@@ -69,6 +70,11 @@ def _shells(basis: Basis) -> tuple[Tensor, Tensor]:
     """Masks over all modes: those within one shell's width of a mode that the basis lacks, and the next."""
     present = np.zeros([size + 1 for size in basis.modal_shape], bool)
     present[basis.indices] = True
+    for index, axis in enumerate(basis.space.axes):
+        if axis.names == (
+            TIME,
+        ):  # the equation does not fix its spare features, even where the basis has them
+            present.swapaxes(0, index)[axis.size - axis.spare :] = False
 
     def within(shells: int) -> Tensor:
         near = np.zeros(basis.modal_shape, bool)
@@ -116,7 +122,7 @@ def unseen(linear: LinearPath, instance: Instance, residuals: Sequence[Tensor]) 
 
 @_once_each
 def _gains(linear: LinearPath) -> list[float]:
-    return [float(linear.matrix[rows].norm(dim=1).quantile(0.1)) for rows in linear.rows]
+    return [linear.gain(index) for index in range(len(linear.space.relations))]
 
 
 @functools.cache

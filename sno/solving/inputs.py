@@ -145,7 +145,10 @@ class Inputs:
 
     def _sites(self, space: Space, face: Face | None, shift: float, rows: slice) -> Sites:
         coordinates = self.problem.coordinates
-        points, lines = space.locations(self.shape_of(rows, space), _DOUBLE, face), space.lines(face)
+        if space.deforms:
+            points, lines = space.locations(self.shape_of(rows, space), _DOUBLE, face), None
+        else:
+            points, lines = _fixed_nodes(space, face)
         if shift:
             offsets = [shift * (name == TIME) for name in coordinates]
             points = points + points.new_tensor(offsets)
@@ -153,3 +156,9 @@ class Inputs:
         star = [coordinates.index(name) for name in self.problem.domain.star]
         outline = self.outline_of(rows) if face == RIM else None
         return Sites(points, lines, outline, (star[0], star[1]) if star else None)
+
+
+@functools.lru_cache(maxsize=32)
+def _fixed_nodes(space: Space, face: Face | None) -> tuple[Tensor, tuple[np.ndarray, ...] | None]:
+    with torch.inference_mode(False):
+        return space.locations({}, _DOUBLE, face), space.lines(face)

@@ -12,9 +12,9 @@ from sno.errors import SnoError
 from sno.models.operator import OperatorTransformer
 from sno.problem.domain import TIME
 from sno.problem.grids.interval import TOLERANCE
-from sno.problem.grids.tensors import along
 from sno.solving.contraction import contract
 from sno.solving.inputs import Inputs
+from sno.solving.polar import has_table, polar_values
 from sno.solving.readers import as_tensor
 from sno.solving.trust import Assessment, assess
 
@@ -149,14 +149,16 @@ class Solution:
         ]
         return torch.cat(parts, 1)[:, _undo(groups)]
 
-    def _features(self, window: int, rows: slice) -> Tensor:
-        return self._operator.basis.features(self.coefficients[rows, window])
-
     def _window_grid(self, window: int, lines: Sequence[Tensor]) -> Tensor:
-        values = self._features(window, slice(None))
-        for index, (axis, line) in enumerate(zip(self._space.axes, lines, strict=True)):
-            table = axis.features(line[:, None]).masked_fill(~axis.contains(line[:, None])[:, None], math.nan)
-            values = along(values, table.to(values), index)
+        basis, coefficients = self._operator.basis, self.coefficients[:, window]
+        tables = [
+            axis.features(line[:, None]).masked_fill(~axis.contains(line[:, None])[:, None], math.nan)
+            for axis, line in zip(self._space.axes, lines, strict=True)
+        ]
+        values = coefficients.new_empty(len(coefficients), *map(len, lines))
+        step = max(1, _CHUNK_VALUES // 2 // max(basis.size, values[0].numel()))
+        for start in range(0, len(values), step):
+            values[start : start + step] = basis.on_lines(coefficients[start : start + step], tables)
         return values
 
     def _in_window(self, window: int, points: Tensor, rows: slice) -> Tensor:
@@ -164,22 +166,28 @@ class Solution:
         space, instances = self._space, range(len(self.coefficients))[rows]
         shared = len(points) == 1 and len(self._inputs.outline or "1") == 1
         sizes = sorted(axis.size for axis in space.axes)
-        width = max(math.prod(sizes[:-1]), 1 if shared else sizes[-1])
+        basis = self._operator.basis
+        tabulated = not shared and has_table(basis, self.coefficients, points, self._inputs.outline)
+        width = 2 * sizes[0] if tabulated else max(math.prod(sizes[:-1]), 1 if shared else sizes[-1])
         step = max(1, min(points.shape[1], 4 * _CHUNK_VALUES // max(width, sizes[-1])))
-        group = max(1, _CHUNK_VALUES // (step * width))
+        group = max(1, _CHUNK_VALUES // max(step * width, basis.size))
         values = self.coefficients.new_empty(len(instances), points.shape[1])
         for start in range(0, points.shape[1], step):
             for first in range(0, len(instances), group):
                 members = instances[first : first + group]
-                own = slice(members.start, members.stop)
+                own, block = (
+                    slice(members.start, members.stop),
+                    (slice(first, first + group), slice(start, start + step)),
+                )
+                where = points[:, block[1]] if len(points) == 1 else points[block]
+                shape, outline = self._inputs.shape_of(own), self._inputs.outline_of(own)
+                if tabulated and outline is not None:
+                    values[block] = polar_values(basis, self.coefficients[own, window], where, shape, outline)
+                    continue
                 if not (shared and first):
-                    where = (points if len(points) == 1 else points[first : first + group])[
-                        :, start : start + step
-                    ]
-                    shape, outline = self._inputs.shape_of(own), self._inputs.outline_of(own)
                     tables, inside = space.features_at(where, shape, outline, values.dtype)
-                found = contract(self._features(window, own), tables)
-                values[first : first + group, start : start + step] = found.masked_fill(~inside, math.nan)
+                found = contract(basis.features(self.coefficients[own, window]), tables)
+                values[block] = found.masked_fill(~inside, math.nan)
         return values
 
 

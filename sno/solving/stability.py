@@ -8,10 +8,13 @@ before each hand-over. That sends their eigenvalues to zero and leaves the other
 
 import functools
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from sno.models.dense import DensePath
 from sno.models.linear import LinearPath
+from sno.models.separable import SeparablePath
 from sno.problem.domain import START
 from sno.problem.grids.tensors import Table
 
@@ -23,8 +26,21 @@ _ROWS = 64
 
 def stabilised(linear: LinearPath, coefficients: Tensor) -> Tensor:
     """A window's solution without its spurious growing modes."""
+    if isinstance(linear, SeparablePath):
+        return linear.without(coefficients, _spurious_spatial_modes(linear).like(coefficients))
     detectors, modes = (table.like(coefficients) for table in _spurious_modes(linear))
     return coefficients - coefficients @ detectors @ modes
+
+
+@functools.lru_cache(maxsize=8)
+def _spurious_spatial_modes(linear: SeparablePath) -> Table:
+    """A mask. Each spatial mode has a window map of its own."""
+    responses = linear.regressions[:, linear.kept :].double().cpu().numpy()  # (modes, starts, time)
+    ends = np.array([linear.along_axis(index, linear.time)[-1] for index in _starts(linear)])
+    growth = np.abs(np.linalg.eigvals(responses @ ends.reshape(-1, responses.shape[2]).T)).max(1, initial=0)
+    rough = np.linalg.norm(responses[..., round(_ROUGH * responses.shape[2]) :], axis=2)
+    unresolved = (rough > _UNRESOLVED * np.linalg.norm(responses, axis=2)).any(1)
+    return Table((growth > _GROWTH) & unresolved)
 
 
 def _starts(linear: LinearPath) -> list[int]:
@@ -33,7 +49,7 @@ def _starts(linear: LinearPath) -> list[int]:
 
 @functools.lru_cache(maxsize=8)
 @torch.no_grad()
-def _spurious_modes(linear: LinearPath) -> tuple[Table, Table]:
+def _spurious_modes(linear: DensePath) -> tuple[Table, Table]:
     """(basis size, modes) and (modes, basis size): how much of each mode a solution holds, and the modes."""
     responses = torch.cat([linear.matrix[linear.rows[index]] for index in _starts(linear)]).double()
     window_map = torch.cat([_end_state(linear, rows) for rows in responses.split(_ROWS)]).cpu()

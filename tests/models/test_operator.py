@@ -39,7 +39,7 @@ def test_the_shipped_models_keep_their_accuracy(name):
 
 
 def test_a_short_fit_learns_what_the_linear_path_cannot(tmp_path):
-    options = {"steps": {"operator": 250}, "encoder": {"grid": {"x": 96}}, "wandb": {"enabled": False}}
+    options = {"steps": {"operator": 250}, "wandb": {"enabled": False}}
     model = sno.fit("reaction_diffusion", run_dir=tmp_path / "run", **options)
     for row in rows_of(model, "reaction_diffusion", 12)[:3]:
         assert row["zero_shot"]["mean"] < 0.03 < 0.15 < row["linear"]["mean"], row["name"]
@@ -72,6 +72,16 @@ def test_an_untrained_network_is_the_linear_path_and_is_switched_off(name, quick
     assert torch.equal(operator(batch.instance), operator.linear(batch.instance))
     operator.finish([batch])
     assert not operator.uses_network
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_uncoupled_harmonics_give_a_sparse_matrix_with_the_same_product(dtype):
+    path = sno.load("poisson").operator.linear
+    assert path.matrix.count_nonzero() < 0.02 * path.matrix.numel()
+    f = torch.randn(3, *path.space.shape, dtype=dtype, requires_grad=True)
+    sparse, dense = path.respond(0, f), path.basis.project(f) @ path.matrix[path.rows[0]].to(dtype)
+    torch.testing.assert_close(sparse, dense)
+    torch.testing.assert_close(*(torch.autograd.grad(c.square().sum(), f)[0] for c in (sparse, dense)))
 
 
 def test_built_in_conditions_hold_exactly(trained):

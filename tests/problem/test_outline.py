@@ -88,3 +88,14 @@ def test_the_boundary_points_are_differentiable_in_the_vertices():
 def test_faults_are_named(vertices, cause):
     with pytest.raises(SnoError, match=cause):
         outline_of(vertices)
+
+
+@pytest.mark.parametrize("vertices", [wiggly(3, 60), [SQUARE], [[*SQUARE, *[SQUARE[-1]] * 9]]])
+def test_many_angles_at_once_find_the_same_edges_as_a_few(vertices):
+    outline = outline_of(vertices)
+    angles = torch.cat([outline.bearings, 20 * torch.randn(len(outline), 500).double()], 1)
+    few = torch.cat([outline.radii(some) for some in angles.split(4, 1)], 1)
+    torch.testing.assert_close(outline.radii(angles), few)
+    for factor, inside in ((0.99, True), (1.01, False)):
+        x, y = factor * few * angles.cos(), factor * few * angles.sin()
+        assert (outline.contains(x, y, angles, 1e-3) == inside).all()

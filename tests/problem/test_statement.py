@@ -142,7 +142,7 @@ def test_the_grid_follows_the_equations_own_layers_and_waves():
         ({"encoder": {"size": 10**7}}, "encoder.size.*above the limit"),
         ({"encoder": {"size": 5000}}, "holds at most"),
         ({"steps": {"operator": 0}}, "steps.operator: expected a positive"),
-        ({"operator": {"width": 50}}, "multiple of operator.heads"),
+        ({"operator": {"width": 50, "heads": 4}}, "multiple of operator.heads"),
     ],
 )
 def test_sizes_past_the_limits_are_refused(entries, message):

@@ -25,6 +25,8 @@ def draw(space, count=3, **options):
     [
         ("reaction_diffusion_robin", None),
         ("sine_gordon", {"t": 7, "x": 8, "y": 9}),
+        ("sine_gordon", {"t": 8, "x": 9, "y": 7}),
+        ("helmholtz", None),
         ("poisson", None),
         ("parabolic_5d", SMALL_BALL),
         ("burgers", None),
@@ -39,6 +41,16 @@ def test_the_closed_form_equals_autograd(name, grid):
         [closed.u, *closed.instance.data], [automatic.u, *automatic.instance.data], strict=True
     ):
         assert (left - right).abs().max() < 1e-10 * right.abs().max()
+
+
+@pytest.mark.parametrize("name", ["reaction_diffusion", "sine_gordon"])
+def test_single_precision_draws_equal_autograd(name):
+    space = space_of(name, {"t": 7, "x": 8, "y": 9} if name == "sine_gordon" else None)
+    closed, automatic = (
+        Sampler(space, autograd).draw(3, torch.Generator().manual_seed(0)) for autograd in (False, True)
+    )
+    for left, right in zip(closed.instance.data, automatic.instance.data, strict=True):
+        assert (left - right).abs().max() < 3e-5 * right.abs().max()
 
 
 @pytest.mark.parametrize("scale", [2, 8])

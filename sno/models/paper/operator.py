@@ -18,7 +18,7 @@ class PaperOperator(OperatorTransformer):
     network: Transformer
 
     def _build_network(self) -> nn.Module:
-        one = self.linear.matrix.new_ones(1, *(1,) * len(self.space.axes))
+        one = torch.ones(1, *(1,) * len(self.space.axes), device=self.basis.order.device)
         given = dict.fromkeys([*self.problem.ranges, *self.problem.fields], one)
         instance = Instance([one] * len(self.space.relations), given, self.space.mean_shape(one))
         examples = [one.new_ones(1, self.encoder.size, 1), *self._point_inputs(instance)]

@@ -60,7 +60,7 @@ class Transformer(nn.Module):
         self.blocks = nn.Sequential(
             *(
                 nn.TransformerEncoderLayer(
-                    width, settings.heads, derived(settings.feedforward_width), 0.0, "gelu"
+                    width, derived(settings.heads), derived(settings.feedforward_width), 0.0, "gelu"
                 )
                 for _ in range(derived(settings.blocks))
             )

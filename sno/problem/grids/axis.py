@@ -87,7 +87,7 @@ def chebyshev(x: Tensor, count: int) -> Tensor:
     """(...) -> (..., count): T_0(x), T_1(x), ..."""
     terms, twice = [torch.ones_like(x), x], 2 * x
     for _ in range(count - 2):
-        terms.append(twice * terms[-1] - terms[-2])
+        terms.append((twice * terms[-1]).sub_(terms[-2]))
     return torch.stack(terms[:count]).movedim(0, -1)
 
 

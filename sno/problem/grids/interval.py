@@ -61,6 +61,10 @@ class Interval(Axis):
         polynomials = self._derived(orders[0] if orders else 0).like(points)
         return chebyshev((points[..., 0] - self.centre) / self.half, len(self.nodes)) @ polynomials
 
+    def chebyshev_coefficients(self) -> Table:
+        """(degrees, features), on the interval mapped to [-1, 1]."""
+        return self._derived(0)
+
     def contains(self, points: Tensor) -> Tensor:
         return (points[..., 0] - self.centre).abs() <= self.half * (1 + 2 * TOLERANCE)
 

@@ -37,6 +37,8 @@ class Space:
         self.zero: Orders = (0,) * len(problem.coordinates)
         self.weight_table = Table(functools.reduce(np.multiply.outer, [axis.weights for axis in axes]))
         self._nodes = [Table(axis.nodes) for axis in axes]
+        # A box, whose nodes are symmetric about the middle of each axis.
+        self.mirrored = not problem.domain.curved
 
     @property
     def weights(self) -> Tensor:

@@ -25,9 +25,9 @@ _SIZES = (0.25, 1.0)
 _OFFSET = 0.35
 _FINE_STEEPNESS = 0.7  # root mean square; a triangle's corners give about 0.3
 # A curved boundary bulges past the polygon that samples it.
-_TOLERANCE = 1e-3
+TOLERANCE = 1e-3
 # A corner reaches a little past the smooth curve through the nodes.
-_REACH = 1.02
+REACH = 1.02
 
 
 class Radial(Interval):
@@ -121,11 +121,11 @@ class StarSpace(Space):
         aside = known & ((x != 0) | (y != 0))
         x, y = torch.where(aside, x, 1e-15 * radii[:, :1]), torch.where(aside, y, 0)  # keeps gradients finite
         distance, alpha = x.hypot(y), torch.atan2(y, x)
-        inside = known & (distance <= (1 + _TOLERANCE) * outline.radii(alpha.detach()))
+        inside = known & outline.contains(x, y, alpha, TOLERANCE)
         # The solution was computed on the radii's Fourier series, so that is the map to invert.
         harmonics = circle.features(alpha[..., None].to(dtype))
         series = (radii @ circle.analysis.like(radii).T).to(dtype)
-        rho = (distance.to(dtype) / (series[:, None] @ harmonics.mT)[:, 0]).clamp(0, _REACH)
+        rho = (distance.to(dtype) / (series[:, None] @ harmonics.mT)[:, 0]).clamp(0, REACH)
         tables = {self.radial: self.axes[self.radial].features(rho[..., None]), self.angular: harmonics}
         for index in set(range(len(self.axes))) - set(tables):
             tables[index], within = self._axis_features(index, points, dtype)

@@ -9,6 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sno.problem.elementary import stacked_product
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -35,8 +37,7 @@ def along(values: Tensor, matrix: Tensor, axis: int) -> Tensor:
     if math.prod(after) == 1:
         result = values.reshape(-1, matrix.shape[1]) @ matrix.T
     else:
-        stack = values.reshape(-1, matrix.shape[1], math.prod(after))
-        result = torch.bmm(matrix.expand(len(stack), -1, -1), stack)
+        result = stacked_product(matrix, values.reshape(-1, matrix.shape[1], math.prod(after)))
     return result.reshape(*before, matrix.shape[0], *after)
 
 

@@ -15,6 +15,8 @@ from scipy.sparse.linalg import splu
 from torch import Tensor
 
 from sno.errors import SnoError
+from sno.problem.elementary import stacked_product
+from sno.problem.grids.tensors import along
 from sno.solving.interpolation.sites import SAME_PLANE, Coordinate
 
 DEGREES = (1, 3, 5, 7, 9)
@@ -98,18 +100,28 @@ class Stretch:
         return build(nodes.tobytes(), spread.tobytes(), self.axis.wrap(sites).tobytes(), derivative).to(like)
 
     def contract(self, lines: Tensor, sites: np.ndarray, second: bool, judged: slice = slice(None)) -> Tensor:
-        """(rows, nodes, lines) to (rows, lines, q), each row at the best degree for the `judged` sites."""
+        """(rows, a, nodes, b) to (rows, a, q, b), each row at the best degree for the `judged` sites."""
+        if len(self.kept) == 1:
+            return lines.expand(-1, -1, len(sites), -1)
         matrices = self.matrices(sites, lines)
-        count = lines.shape[2]
-        if count <= PROBE_LINES:
-            readings = torch.einsum("kqn,rnl->krlq", matrices, lines)
-            return blend(readings, choose(readings[..., judged]), second)
-        spaced = (torch.arange(PROBE_LINES, dtype=torch.float64) * 0.618034 % 1 * count).long()
-        choice = choose(torch.einsum("kqn,rnl->krlq", matrices[:, judged], lines.detach()[:, :, spaced]))
-        if (choice == choice[0]).all():
-            choice = choice[:1]
-        chosen = blend(matrices[:, None].expand(-1, len(choice), -1, -1), choice, second)
-        return torch.bmm(chosen.expand(len(lines), -1, -1), lines).mT
+        rows, before, nodes, after = lines.shape
+        probes = lines.detach().mT
+        if before * after > PROBE_LINES:
+            spaced = (np.arange(PROBE_LINES) * 0.618034 % 1 * before * after).astype(int)
+            probes = probes[:, spaced // after, spaced % after]
+        steps = matrices[:, judged].diff(dim=0)
+        changes = (probes.reshape(-1, nodes) @ steps.flatten(0, 1).T).reshape(rows, -1, *steps.shape[:2])
+        choice = choose(torch.linalg.vector_norm(changes, dim=3).norm(dim=1).T)
+        degrees, choice = choice.unique(return_inverse=True)
+        chosen = blend(matrices[:, None].expand(-1, len(degrees), -1, -1), degrees, second)
+        if len(degrees) == 1:
+            return along(lines, chosen[0], 1)
+        if before * after == 1:  # a matrix per row would outweigh the rows
+            readings = lines.flatten(1) @ chosen.flatten(0, 1).T
+            return readings.reshape(rows, -1, len(sites))[torch.arange(rows), choice][:, None, :, None]
+        if after == 1:
+            return stacked_product(lines[..., 0], chosen.mT[choice])[..., None]
+        return stacked_product(chosen[choice, None], lines)
 
     def combine(self, lines: Tensor, sites: Tensor, second: bool) -> Tensor:
         """Read (rows, nodes, q), which holds one line for each of q sites, as (rows, q)."""
@@ -119,12 +131,11 @@ class Stretch:
             shift = (sites - sites.detach()).to(lines)  # zero, but it carries the gradient
             matrices = matrices + shift[:, None] * self.matrices(fixed, lines, derivative=1)
         readings = torch.einsum("kqn,rnq->krq", matrices, lines)
-        return blend(readings, choose(readings), second)
+        return blend(readings, choose(readings.detach().diff(dim=0).norm(dim=2)), second)
 
 
-def choose(readings: Tensor) -> Tensor:
-    """For readings (degrees, rows, ...), the index of each row's degree."""
-    changes = torch.linalg.vector_norm(readings.detach().diff(dim=0).flatten(2), dim=2)
+def choose(changes: Tensor) -> Tensor:
+    """For the sizes (degrees - 1, rows) of the change to the next degree, the index of each row's degree."""
     scores = changes * changes.new_tensor(HANDICAPS[: len(changes)])[:, None]
     return len(scores) - 1 - scores.flip(0).min(0).indices  # ties go to the higher degree
 

@@ -12,6 +12,7 @@ from scipy.interpolate import make_interp_spline
 from torch import Tensor
 from torch.nn.functional import grid_sample
 
+from sno.problem.grids.tensors import along
 from sno.solving.interpolation.axis import Axis
 
 FEWEST_CELLS, MOST_CELLS = 40, 512
@@ -51,22 +52,21 @@ def _lattice(axis: Axis, second: bool) -> np.ndarray:
 
 def _coefficients(axes: list[Axis], lattices: list[np.ndarray], block: Tensor, second: bool) -> Tensor:
     """In float32, which halves the time: its rounding is below the cubic's own error."""
-    for axis, lattice in zip(axes, lattices, strict=True):
-        if lattice is axis.nodes:
-            lines = block.mT
-        else:
+    for dim, (axis, lattice) in enumerate(zip(axes, lattices, strict=True)):
+        if lattice is not axis.nodes:
             inside = slice(*np.searchsorted(lattice, axis.nodes[[0, -1]]).tolist())
-            lines = axis.whole().contract(block, lattice, second, judged=inside)
-        block = lines.float() @ _prefilter(len(lattice), block.device)
+            lines = axis.whole().contract(block.unsqueeze(1 + 2 * dim), lattice, second, judged=inside)
+            block = lines.squeeze(1 + 2 * dim)
+        block = along(block.float(), _prefilter(len(lattice), block.device), dim)
     return block
 
 
 @lru_cache(maxsize=8)
 def _prefilter(count: int, device: torch.device) -> Tensor:
-    """(count, count + 2 GHOSTS): values to B-spline coefficients, c = s - s'' / 6 at unit spacing."""
+    """(count + 2 GHOSTS, count): values to B-spline coefficients, c = s - s'' / 6 at unit spacing."""
     spline = make_interp_spline(np.arange(count), np.eye(count), k=3)
     places = np.arange(-GHOSTS, count + GHOSTS)
-    weights = (spline(places) - spline(places, 2) / 6).T
+    weights = spline(places) - spline(places, 2) / 6
     weights[np.abs(weights) < 1e-18] = 0  # subnormal products are slow
     with torch.inference_mode(False):
         return torch.tensor(np.ascontiguousarray(weights), dtype=torch.float32, device=device)

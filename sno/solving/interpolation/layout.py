@@ -52,18 +52,17 @@ class Layout:
         for dim, stretch in enumerate(stretches, 1):
             block = stretch.take(block, dim)
         if self.index is not None:
-            block = values[:, block[0]]
+            block = values.index_select(1, block.flatten().to(values.device)).reshape(-1, *block.shape[1:])
         read = self._at_points if sites.axes is None else self._on_grid
         return read(stretches, block, sites, second)
 
     def _on_grid(self, stretches: list[Stretch], block: Tensor, sites: Sites, second: bool) -> Tensor:
-        """One matrix product per axis. Each takes the last axis and puts its sites first, without a copy."""
-        rows = len(block)
-        if self.scatter is not None:
-            block = block.movedim(-1, 1)
-        for stretch in reversed(stretches):
-            lines = block.reshape(rows, -1, len(stretch.kept)).mT
-            block = stretch.contract(lines, sites.column(stretch.axis.column), second).mT
+        """One matrix product per axis."""
+        rows, before = len(block), 1
+        for stretch in stretches:
+            lines = block.reshape(rows, before, len(stretch.kept), -1)
+            block = stretch.contract(lines, sites.column(stretch.axis.column), second)
+            before *= block.shape[2]
         if self.scatter is not None:
             lines = block.reshape(-1, self.shape[-1])
             block = self.scatter.read(lines, sites.project(self.columns), second)
@@ -87,7 +86,7 @@ class Layout:
         remaining = [other.axis.column for other in others] + self.columns
         if (layers := _layers(sites, column, remaining)) is not None:
             levels = sites.column(column)[layers[:, 0]]
-            slices = stretch.contract(block.reshape(rows, nodes, -1), levels, second).mT.reshape(-1, *rest)
+            slices = stretch.contract(block.reshape(rows, 1, nodes, -1), levels, second).reshape(-1, *rest)
             one_layer = replace(sites, points=sites.points[:, layers[0]])
             result = self._at_points(others, slices, one_layer, second)
             return result.reshape(rows, -1)[:, np.argsort(layers.ravel())]

@@ -1,0 +1,136 @@
+"""The linear path as one matrix, which serves any problem."""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from sno.models.basis import Basis
+from sno.models.distributed import from_first_rank, mean_over_ranks
+from sno.models.linear import LinearPath
+from sno.models.metrics import relative_l2
+from sno.sampling.sampler import Batch
+
+_RIDGE = 1e-13  # of each input's variance
+_SHRINKAGE = 1e-4
+_RESOLVED = 3e-3  # the basis' relative error on the draws
+_NOISE_WEIGHT = 0.1  # the roughest draws set the noise, and most have far less
+_ROUNDING = 1e-10  # of a row's norm: what is left between modes that the problem does not couple
+_SPARSE = 0.05
+_CHUNK_VALUES = 2_000_000
+
+
+class DensePath(LinearPath):
+    matrix: Tensor  # (inputs, basis size), the inputs being each relation's coefficients in turn
+
+    def __init__(self, basis: Basis) -> None:
+        super().__init__(basis)
+        ends = list(
+            itertools.accumulate((basis.count(relation.face) for relation in self.space.relations), initial=0)
+        )
+        self.rows = [slice(*pair) for pair in itertools.pairwise(ends)]
+        self.register_buffer("matrix", torch.zeros(ends[-1], basis.size))
+        self._products: dict[tuple, Callable[[Tensor], Tensor]] = {}
+        self.register_load_state_dict_post_hook(_forget_products)
+
+    def gain(self, index: int) -> float:
+        return float(self.matrix[self.rows[index]].norm(dim=1).quantile(0.1))
+
+    def _regress(self, sides: Mapping[int, Tensor]) -> Tensor:
+        """`sides` are consecutive."""
+        parts = [
+            self.basis.project(values, self.space.relations[index].face) for index, values in sides.items()
+        ]
+        inputs = torch.cat(parts, 1) if len(parts) > 1 else parts[0]
+        rows = self.rows[min(sides)].start, self.rows[max(sides)].stop
+        key = (rows, inputs.dtype, inputs.device)
+        if key not in self._products:
+            with torch.inference_mode(False):
+                self._products[key] = _product_with(self.matrix[slice(*rows)].to(inputs))
+        return self._products[key](inputs)
+
+    @torch.no_grad()
+    def fit(self, batches: Sequence[Batch]) -> None:
+        """In float64 on the CPU. Row i of `inputs` belongs to mode i at one standard deviation."""
+        self.linearisation.fit(batches)
+        deviations, noise = self.basis.variances.cpu().sqrt(), self._noise(batches)
+        inputs = torch.empty(len(deviations), len(self.matrix), dtype=torch.float64)
+        step = max(1, _CHUNK_VALUES // self.space.size)
+        for start in range(0, len(inputs), step):
+            modes = slice(start, start + step)
+            inputs[modes] = self._inputs_of(self.basis.factors(modes)) * deviations[modes, None]
+        sizes = inputs.norm(dim=0).clamp(min=1e-150)
+        inputs /= sizes
+        gram = inputs.T @ inputs
+        if noise is not None:
+            gram.diagonal().add_(_NOISE_WEIGHT * noise / sizes**2)
+        for ridge in _RIDGE * 10.0 ** torch.arange(12):
+            gram.diagonal().add_(ridge)
+            factor, failed = torch.linalg.cholesky_ex(gram)
+            if not failed:
+                break
+        del gram
+        size = self.basis.size
+        weights = torch.cholesky_solve(inputs[:size].T, factor)
+        if noise is None:
+            # The regression shrinks a basis function by this matrix; undo all but the worst of that.
+            shrinkage = (1 - _SHRINKAGE) * inputs[:size] @ weights
+            shrinkage.diagonal().add_(_SHRINKAGE)
+            weights = torch.linalg.solve(shrinkage, weights, left=False)
+        weights *= deviations[:size] / sizes[:, None]
+        weights[weights.abs() < _ROUNDING * weights.norm(dim=1, keepdim=True)] = 0
+        self.matrix.copy_(weights)
+        from_first_rank(self.matrix)
+        self._products.clear()
+
+    def _noise(self, batches: Sequence[Batch]) -> Tensor | None:
+        """The variance of the part of each input that no mode explains, where that part matters.
+
+        Modes beyond the basis usually stand for what it misses. If it misses much, an exact inverse would
+        amplify the rest.
+        """
+        basis = self.basis
+        if all(axis.ordered for axis in self.space.axes) and basis.size < len(basis.variances):
+            return None
+        projections = [basis.project(batch.u) for batch in batches]
+        drawn = torch.cat([batch.u for batch in batches])
+        missed = relative_l2(basis.values(torch.cat(projections)), drawn, self.space.weights).mean()
+        if mean_over_ranks(missed) < _RESOLVED:
+            return None
+        squares = []
+        for batch, coefficients in zip(batches, projections, strict=True):
+            parts = zip(self.residuals(batch.instance, coefficients), self.space.relations, strict=True)
+            unexplained = torch.cat([basis.project(values, relation.face) for values, relation in parts], 1)
+            squares.append((unexplained / coefficients.norm(dim=1, keepdim=True)).double().square().mean(0))
+        return mean_over_ranks(torch.stack(squares).mean(0)).cpu()
+
+    def _inputs_of(self, factors: Sequence[Tensor]) -> Tensor:
+        derivatives = self.space.product_derivatives(factors)
+        parts = (
+            self.basis.project(self.linearisation.mean(index, derivatives, factors[0]), relation.face)
+            for index, relation in enumerate(self.space.relations)
+        )
+        return torch.cat(list(parts), 1)
+
+
+def _forget_products(path: DensePath, _: object) -> None:
+    path._products.clear()
+
+
+def _product_with(matrix: Tensor) -> Callable[[Tensor], Tensor]:
+    """inputs -> inputs @ matrix. Harmonics that do not couple leave it sparse, which a CPU can use."""
+    if not matrix.is_cpu or not 0 < matrix.count_nonzero() < _SPARSE * matrix.numel():
+        return functools.partial(torch.mm, mat2=matrix)
+    columns, rows = matrix.T.nonzero().T.contiguous()
+    starts = torch.searchsorted(columns, torch.arange(matrix.shape[1]))
+    return functools.partial(_sparse_product, rows, starts, matrix[rows, columns])
+
+
+def _sparse_product(rows: Tensor, starts: Tensor, entries: Tensor, inputs: Tensor) -> Tensor:
+    sums = functional.embedding_bag(
+        rows, inputs.T.contiguous(), starts, mode="sum", per_sample_weights=entries
+    )
+    return sums.T.contiguous()

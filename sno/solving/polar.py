@@ -1,0 +1,81 @@
+"""Single-precision values at many loose points of a star, from a table over the angle.
+
+Summing every harmonic at every point would take most of a solve. The table holds the angle's series as
+a cubic B-spline, so a point costs four look-ups. It changes a solution by under 1e-5 of its size.
+"""
+
+import functools
+import math
+
+import numpy as np
+import torch
+from scipy.linalg import block_diag
+from torch import Tensor
+from torch.nn import functional
+
+from sno.models.basis import Basis
+from sno.problem.grids.axis import chebyshev
+from sno.problem.grids.interval import Interval
+from sno.problem.grids.space import Shape
+from sno.problem.grids.star import REACH, TOLERANCE
+from sno.problem.grids.tensors import Table
+from sno.problem.outline import Outline
+
+_CELLS_PER_NODE = 3
+# Powers of the offset within a cell -> the weights of its four coefficients.
+_WEIGHTS = Table(np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6)
+
+
+def has_table(basis: Basis, coefficients: Tensor, points: Tensor, outline: Outline | None) -> bool:
+    """The table has neither double precision nor gradients."""
+    if outline is None or len(basis.space.axes) != 2 or coefficients.dtype != torch.float32:
+        return False
+    return not any(values.requires_grad for values in (coefficients, points, outline.vertices))
+
+
+def polar_values(
+    basis: Basis, coefficients: Tensor, points: Tensor, shape: Shape, outline: Outline
+) -> Tensor:
+    """(batch, size) at (1 or batch, n, 2) points -> (batch, n), with NaN outside."""
+    circle, count = basis.space.axes[1], len(coefficients)
+    # In units of the shape's size, which single precision may not hold.
+    radii = shape["star radii"].flatten(1)
+    x, y = (((points[..., i] - outline.centre[:, i, None]) / radii[:, :1]).float() for i in range(2))
+    alpha = torch.atan2(y, x).nan_to_num_()
+    inside = outline.contains(x * radii[:, :1], y * radii[:, :1], alpha, TOLERANCE)
+
+    spline, factors = (table.like(coefficients) for table in _tables(basis))
+    rim = (radii / radii[:, :1]).float() @ circle.analysis.like(coefficients).T
+    series = torch.cat([basis.modes(coefficients), rim.expand(count, -1)[:, None]], 1)
+    table = (
+        (series.flatten(0, 1) @ spline.T).unflatten(0, (count, -1)).mT.flatten(0, 1)
+    )  # (batch * cells, radial factors + 1)
+
+    cells = len(spline) - 4
+    position = (alpha + math.pi).mul_(cells / (2 * math.pi)).clamp_(0, cells).expand(count, -1).flatten()
+    cell = position.floor()
+    offset = position - cell
+    square = offset * offset
+    weights = torch.stack([torch.ones_like(offset), offset, square, square * offset]).T @ _WEIGHTS.like(
+        offset
+    )
+    first = cell.int().reshape(count, -1) + len(spline) * torch.arange(count, dtype=torch.int32)[:, None]
+    rows = torch.stack([first + step for step in range(4)], -1).reshape(-1, 4)
+    found = functional.embedding_bag(rows, table, mode="sum", per_sample_weights=weights)
+    found = factors @ found.T  # Chebyshev coefficients in the radius, then the rim's radius
+
+    rho = (x.hypot(y).expand(count, -1).flatten() / found[-1]).clamp_(0, REACH)
+    values = found[:-1].mul_(chebyshev(2 * rho - 1, len(found) - 1).T).sum(0)
+    return values.reshape(count, -1).masked_fill_(~inside, math.nan)
+
+
+@functools.lru_cache(maxsize=8)
+def _tables(basis: Basis) -> tuple[Table, Table]:
+    """The harmonics as B-splines, from a cell before -pi, and the radial factors as Chebyshev series."""
+    radial, circle = basis.space.axes
+    assert isinstance(radial, Interval)
+    cells = _CELLS_PER_NODE * len(circle.nodes)
+    angles = 2 * math.pi * np.arange(-1, cells + 3) / cells - math.pi
+    harmonics = (np.arange(circle.size) + 1) // 2
+    spline = circle.features(torch.from_numpy(angles)[:, None]).numpy() / np.sinc(harmonics / cells) ** 4
+    return Table(spline), Table(block_diag(radial.chebyshev_coefficients().array @ basis.rotations[0], 1))
