@@ -7,6 +7,6 @@ problem:
   prior:
     scales: [1, 3, 5, 7, 9]
 steps:
-  operator: 9000
+  operator: 6500
 operator:
   learning_rate: 0.008

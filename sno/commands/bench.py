@@ -90,7 +90,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     add("--seconds", metavar="S", type=float, help="fno: each side's training time (default: our full fit's)")
     add("--count", metavar="N", type=int, help="instances in every batch (default: each row's own)")
-    add("--repeats", metavar="N", type=int, default=5, help="timings behind each median (default: 5)")
+    add("--repeats", metavar="N", type=int, default=9, help="timings behind each median (default: 9)")
     add("--cpu-time", action="store_true", help="read the process's CPU time, for a busy machine")
     options = parser.parse_args(arguments)
 

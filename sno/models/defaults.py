@@ -41,7 +41,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
         pointwise_width=4 if large else 8,
         batch_size=64 if line else 32 if space.deforms and not large else 16,
     )
-    steps = 4000 if line else 3000 if space.deforms and not large else 400 if large else 800
+    steps = 3500 if line else 3000 if space.deforms and not large else 400 if large else 800
     _fill(settings.steps, encoder=40, operator=steps if varies else 60)
     newton = settings.finetune.method == "newton"
     _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)

@@ -89,11 +89,11 @@ class DensePath(LinearPath):
     def _noise(self, batches: Sequence[Batch]) -> Tensor | None:
         """The variance of the part of each input that no mode explains, where that part matters.
 
-        Modes beyond the basis usually stand for what it misses. If it misses much, an exact inverse would
-        amplify the rest.
+        Modes beyond the basis usually stand for what it misses. If there are none and it misses much,
+        an exact inverse would amplify that part.
         """
         basis = self.basis
-        if all(axis.ordered for axis in self.space.axes) and basis.size < len(basis.variances):
+        if basis.size < len(basis.variances):
             return None
         projections = [basis.project(batch.u) for batch in batches]
         drawn = torch.cat([batch.u for batch in batches])

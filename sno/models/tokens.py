@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from sno.models.basis import Basis
 from sno.problem.grids.axis import Axis
-from sno.problem.grids.tensors import Table, full_precision, transform
+from sno.problem.grids.tensors import Table, along, full_precision, transform
 
 _OVERLAP = 0.25  # of the stride, on each side
 _LARGE = 16_000  # nodes
@@ -33,7 +33,7 @@ class Patches:
             if coarse:
                 up = axis.interpolation(fine.nodes)
                 pick, blend = pick @ (up.T * fine.weights / axis.weights[:, None]), up @ blend
-            self._picks.append(Table(pick) if count > 1 or coarse else None)
+            self._picks.append(Table(pick) if coarse else Table(pick.argmax(1)) if count > 1 else None)
             self._blends.append(Table(blend) if count > 1 or coarse else None)
             self._sizes.append(len(pick) // count)
         self.size = math.prod(self._sizes)
@@ -47,9 +47,11 @@ class Patches:
     def split(self, values: Tensor) -> Tensor:
         """(batch, *shape) -> (batch, tokens, size). An axis of length 1 stays so within a token."""
         varies = [length > 1 for length in values.shape[1:]]
-        windows = transform(
-            values, [pick if wanted else None for pick, wanted in zip(self._picks, varies, strict=True)]
-        )
+        windows = values
+        for axis, (pick, wanted) in enumerate(zip(self._picks, varies, strict=True)):
+            if pick is not None and wanted:  # a matrix that coarsens, or else the nodes' numbers
+                table = pick.like(values)
+                windows = along(windows, table, axis) if self.coarse else _gathered(windows, table, axis + 1)
         pairs = [
             (c, s) if wanted else (1, 1)
             for c, s, wanted in zip(self.counts, self._sizes, varies, strict=True)
@@ -89,6 +91,12 @@ class Chunks:
 
 def build_tokens(basis: Basis, tokens: int) -> Patches | Chunks:
     return (Patches if all(axis.ordered for axis in basis.space.axes) else Chunks)(basis, tokens)
+
+
+def _gathered(values: Tensor, nodes: Tensor, dim: int) -> Tensor:
+    """index_select, which is several times slower on the last axis."""
+    shape = (*values.shape[:dim], len(nodes), *values.shape[dim + 1 :])
+    return values.gather(dim, nodes.reshape(-1, *(1,) * (values.ndim - dim - 1)).expand(shape))
 
 
 def _counts(axes: tuple[Axis, ...], tokens: int) -> list[int]:

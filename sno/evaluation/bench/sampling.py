@@ -2,7 +2,9 @@
 
 import statistics
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import torch
 
@@ -28,8 +30,7 @@ def autograd_row(problem: Problem, nodes: int, goal: float, watch: Stopwatch) ->
     """Per pair. Autograd takes one pair at a time, which is its fastest and smallest."""
     space, batch = equispaced_space(problem, nodes), 24
     closed, general = Sampler(space), Sampler(space, autograd=True)
-    ours = _per_pair(closed, batch, watch)
-    theirs, exact = watch.measure(lambda: general.draw(1, _generator()))
+    ours, theirs, exact = _per_pair(closed, batch, watch, lambda: general.draw(1, _generator()))
     f, same = (draw.instance.data[0].numpy() for draw in (closed.draw(1, _generator()), exact))
     return Result(
         f"a sine-Gordon pair on a {nodes}^3 grid",
@@ -46,9 +47,13 @@ def solver_row(problem: Problem, search: Search, accuracy: float, goal: float) -
     """Our pairs are exact, which no setting matches; the solver is asked only for `accuracy`."""
     settings, case, peer = complete(problem, Settings()), search.case, search.peer
     sampler = Sampler(build_space(problem, settings.encoder.grid))
-    ours = _per_pair(sampler, derived(settings.operator.batch_size), search.watch)
     setting = search.cheapest(accuracy)
-    theirs, values = search.watch.measure(lambda: peer.solve(case.checked, **setting))
+    ours, theirs, values = _per_pair(
+        sampler,
+        derived(settings.encoder.batch_size),
+        search.watch,
+        lambda: peer.solve(case.checked, **setting),
+    )
     theirs = replace(theirs.scaled(1 / case.checked), error=case.error(values))
     return Result(
         f"a training pair, {case.label}",
@@ -90,14 +95,18 @@ def step_seconds(operator: OperatorTransformer, watch: Stopwatch) -> tuple[float
     return drawing, whole
 
 
-def _per_pair(sampler: Sampler, batch: int, watch: Stopwatch) -> Side:
+def _per_pair(
+    sampler: Sampler, batch: int, watch: Stopwatch, other: Callable[[], Any]
+) -> tuple[Side, Side, Any]:
+    """The sampler's side per pair, then the other side and its result."""
     generator = _generator()
 
     def draw() -> None:
         for _ in range(_BATCHES):
             sampler.draw(batch, generator)
 
-    return watch.measure(draw)[0].scaled(1 / (_BATCHES * batch))
+    (ours, _), (theirs, result) = watch.compare(draw, other)
+    return ours.scaled(1 / (_BATCHES * batch)), theirs, result
 
 
 def _generator() -> torch.Generator:

@@ -1,5 +1,6 @@
 """Rows about solving: batches, single instances, and how the cost grows."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -17,8 +18,7 @@ def solve_row(
 ) -> Iterator[Result]:
     """The whole batch, then one instance, against the peer at our accuracy."""
     case, peer, watch = search.case, search.peer, search.watch
-    ours, values = watch.measure(lambda: case.solve(model, case.count, finetune))
-    error = case.error(values)
+    error = case.error(case.solve(model, case.checked, finetune))
     way = "finetuned" if finetune else "zero-shot"
     work = f"{case.count:,} {way} solves, {case.label}"
     if not math.isfinite(error):
@@ -26,7 +26,9 @@ def solve_row(
         return
     setting = search.cheapest(error)
     timed = case.count if peer.batched else case.checked
-    theirs, values = watch.measure(lambda: peer.solve(timed, **setting))
+    (ours, _), (theirs, values) = watch.compare(
+        lambda: case.solve(model, case.count, finetune), lambda: peer.solve(timed, **setting)
+    )
     theirs = replace(theirs.scaled(case.count / timed), error=case.error(values))
     notes = [", ".join(f"{name} {value:.3g}" for name, value in setting.items())]
     if case.error(values) > error:
@@ -49,23 +51,23 @@ def solve_row(
         note="; ".join(notes),
         details=details,
     )
-    ours = Side(watch.measure(lambda: case.solve(model, 1, finetune))[0].seconds)
-    alone = watch.measure(lambda: peer.solve(1, **setting))[0].seconds
-    yield Result(f"one {way} solve, {case.label}", peer.name, ours, Side(alone), alone / ours.seconds)
+    singles = watch.compare(lambda: case.solve(model, 1, finetune), lambda: peer.solve(1, **setting))
+    ours, theirs = (Side(side.seconds) for side, _ in singles)
+    yield Result(f"one {way} solve, {case.label}", peer.name, ours, theirs, theirs.seconds / ours.seconds)
 
 
 def scaling_rows(build: Callable[..., Case], count: int, model: Model, watch: Stopwatch) -> Iterator[Result]:
     """Zero-shot. The memory leaves out the values returned and the coefficients kept for them."""
 
-    def working(case: Case) -> Side:
-        side, values = watch.measure(lambda: case.solve(model, case.count, finetune=False))
-        kept = values.nbytes + case.count * model.operator.basis.size * values.itemsize
-        return replace(side, peak_bytes=side.peak_bytes and max(0, side.peak_bytes - kept))
+    def working(*cases: Case) -> Iterator[Side]:
+        works = (functools.partial(case.solve, model, case.count, finetune=False) for case in cases)
+        for case, (side, values) in zip(cases, watch.compare(*works), strict=True):
+            kept = values.nbytes + case.count * model.operator.basis.size * values.itemsize
+            yield replace(side, peak_bytes=side.peak_bytes and max(0, side.peak_bytes - kept))
 
     case = build(count)
-    base = working(case)
     for what, size, density in (("batch", GROWTH * count, 1), ("query points", count, GROWTH)):
-        grown = working(build(size, density=density))
+        base, grown = working(case, build(size, density=density))
         yield Result(
             f"{GROWTH} times the {what}, {case.label}",
             f"{count:,} solves",

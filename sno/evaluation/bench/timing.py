@@ -26,7 +26,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Stopwatch:
-    repeats: int = 5
+    repeats: int = 9
     patience: float = 4.0  # seconds after which three repeats are enough; after twice that, any number is
     clock: Callable[[], float] = time.perf_counter
 
@@ -36,14 +36,29 @@ class Stopwatch:
         return self.clock() - start
 
     def measure(self, work: Callable[[], Any]) -> tuple[Side, Any]:
-        """The median time and the work's result. A first, untimed run warms up and gives the memory."""
-        held = _reset_peak()
-        result = work()
-        peak = None if held is None else max(0, _status("VmHWM") - held)
-        times: list[float] = []
-        while len(times) < self.repeats and sum(times) < self.patience * (2 if len(times) < 3 else 1):
-            times.append(self.once(work))
-        return Side(statistics.median(times), peak), result
+        return self.compare(work)[0]
+
+    def compare(self, *works: Callable[[], Any]) -> list[tuple[Side, Any]]:
+        """Each work's median time and result. They take turns, so that a slow spell hits them alike.
+
+        A first, untimed run warms up and gives the memory.
+        """
+        warmed = [_with_peak(work) for work in works]
+        turns: list[list[float]] = []
+        spent = 0.0
+        while len(turns) < self.repeats and spent < len(works) * self.patience * (2 if len(turns) < 3 else 1):
+            turns.append([self.once(work) for work in works])
+            spent += sum(turns[-1])
+        return [
+            (Side(statistics.median(times), peak), result)
+            for times, (peak, result) in zip(zip(*turns, strict=True), warmed, strict=True)
+        ]
+
+
+def _with_peak(work: Callable[[], Any]) -> tuple[int | None, Any]:
+    held = _reset_peak()
+    result = work()
+    return None if held is None else max(0, _status("VmHWM") - held), result
 
 
 def _reset_peak() -> int | None:

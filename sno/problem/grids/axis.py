@@ -85,10 +85,11 @@ def orthonormalising(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def chebyshev(x: Tensor, count: int) -> Tensor:
     """(...) -> (..., count): T_0(x), T_1(x), ..."""
-    terms, twice = [torch.ones_like(x), x], 2 * x
-    for _ in range(count - 2):
-        terms.append((twice * terms[-1]).sub_(terms[-2]))
-    return torch.stack(terms[:count]).movedim(0, -1)
+    terms = torch.stack([torch.ones_like(x), x])
+    while len(terms) < count:  # T_(m+k) = 2 T_m T_k - T_(m-k), which nearly doubles the count
+        new = min(len(terms) - 1, count - len(terms))
+        terms = torch.cat([terms, (2 * terms[-1] * terms[1 : new + 1]).sub_(terms[-1 - new : -1].flip(0))])
+    return terms[:count].movedim(0, -1)
 
 
 def chebyshev_derivative(count: int, order: int) -> np.ndarray:
