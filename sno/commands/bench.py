@@ -11,9 +11,9 @@ from pathlib import Path
 
 from sno import __version__, limits
 from sno.errors import SnoError, suggestion
+from sno.evaluation.bench import CASES
 
 GROUPS = ("pairs", "step", "solve", "scaling", "startup", "fno")  # the last is slow, and runs only if named
-CASES = ("reaction_diffusion", "poisson", "sine_gordon", "viv")
 MOST_INSTANCES = 2_000
 
 

@@ -90,7 +90,7 @@ class Chunks:
 
 
 def build_tokens(basis: Basis, tokens: int) -> Patches | Chunks:
-    return (Patches if all(axis.ordered for axis in basis.space.axes) else Chunks)(basis, tokens)
+    return (Patches if basis.space.interpolates else Chunks)(basis, tokens)
 
 
 def _gathered(values: Tensor, nodes: Tensor, dim: int) -> Tensor:

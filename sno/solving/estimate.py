@@ -12,9 +12,11 @@ from torch import Tensor
 from sno.models.basis import Basis
 from sno.models.linear import LinearPath
 from sno.problem.domain import TIME
+from sno.problem.expressions import evaluate
 from sno.problem.grids.space import Space
 from sno.problem.grids.tensors import Table, transform
 from sno.problem.instance import Instance
+from sno.problem.relation import Orders
 
 Owner = TypeVar("Owner")
 Result = TypeVar("Result")
@@ -98,16 +100,19 @@ def correction(linear: LinearPath, residuals: Sequence[Tensor]) -> Tensor:
     return torch.stack([linear.respond(index, values) for index, values in enumerate(residuals)]).sum(0)
 
 
-def unseen(linear: LinearPath, instance: Instance, residuals: Sequence[Tensor]) -> list[Tensor]:
+def unseen(linear: LinearPath, instance: Instance, best: Tensor, residuals: Sequence[Tensor]) -> list[Tensor]:
     """Per relation: what the basis drops of its input, times the gain on the roughest that it keeps.
 
-    Features that do not interpolate drop much that the solution explains, so there the residual counts.
+    What the solution `best` explains does not count: a nonlinear term can be as rough as the source, and
+    features that do not interpolate drop much of both sides, so there the residual is taken.
     """
     space, basis, effects = linear.space, linear.basis, []
-    weighted = (
+    weighted = [
         x * space.weighting(r, instance.shape) for r, x in zip(space.relations, instance.data, strict=True)
-    )
-    sides = weighted if _interpolates(space) else residuals
+    ]
+    if _aliases(space):
+        weighted[0] = weighted[0] - _varying_terms(basis, best, space, instance)
+    sides = weighted if space.interpolates else residuals
     for relation, values, gain in zip(space.relations, sides, _gains(linear), strict=True):
         across = None if relation.face is None else space.axis_of(relation.face)
         smoothing = [None if index == across else table for index, table in enumerate(_smoothing(space))]
@@ -144,7 +149,7 @@ def coarsened(space: Space, instance: Instance, first: Callable[[], Instance]) -
     Where the features do not interpolate, only the change in their fit is added to the `first` reading.
     """
     second = _fitted(space, instance, finer(space), finer(space, faces=True))
-    if _interpolates(space):
+    if space.interpolates:
         return second
     reading = first().to(torch.float64)
     fit = _fitted(space, reading, space, space)
@@ -155,8 +160,35 @@ def coarsened(space: Space, instance: Instance, first: Callable[[], Instance]) -
     )
 
 
-def _interpolates(space: Space) -> bool:
-    return all(axis.ordered for axis in space.axes)
+def dealiased(basis: Basis, best: Tensor, fine: Instance, coarse: Instance) -> Instance:
+    """`coarse` with a source that makes up for what the grid misreads of the nonlinear terms of `best`.
+
+    Source and equation then both count as on the finer grid, from which `fine` comes.
+    """
+    space = basis.space
+    if not _aliases(space):
+        return coarse
+    fitted = transform(_varying_terms(basis, best, finer(space), fine), _fitting(space, finer(space)))
+    source = coarse.data[0] + _varying_terms(basis, best, space, coarse) - fitted
+    return Instance([source, *coarse.data[1:]], coarse.given, coarse.shape)
+
+
+def _aliases(space: Space) -> bool:
+    return bool(space.relations[0].nonlinear) and space.mirrored
+
+
+def _varying_terms(basis: Basis, coefficients: Tensor, grid: Space, instance: Instance) -> Tensor:
+    """The equation without its terms of constant slope, on the nodes of a box's `grid`."""
+
+    def derivative(orders: Orders) -> Tensor:
+        axes = zip(basis.space.axes, grid.axes, orders, strict=True)
+        tables = [own.features(torch.from_numpy(at.nodes), (order,)) for own, at, order in axes]
+        return basis.on_lines(coefficients, tables)
+
+    equation = grid.relations[0]
+    lookup = grid.lookup(None, derivative, instance.given, instance.shape, coefficients)
+    values = evaluate(equation.without(tuple(equation.constant_slopes)), lookup)
+    return values + coefficients.new_zeros(len(coefficients), *grid.shape)
 
 
 def _fitted(space: Space, instance: Instance, inner: Space, outer: Space) -> Instance:

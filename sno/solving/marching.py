@@ -1,5 +1,6 @@
 """Runs a solver over chunks of instances and over time windows, so that working memory stays bounded."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 
 import torch
@@ -49,4 +50,5 @@ def march(
 def _progress(shifts: Sequence[float]) -> Iterator[tuple[int, float]]:
     if len(shifts) == 1:
         return enumerate(shifts)
-    return enumerate(tqdm(shifts, desc="rollout", unit="window", delay=0.5, leave=False))
+    pause = 0.5 if sys.stderr.isatty() or "ipykernel" in sys.modules else 10.0  # a log keeps every update
+    return enumerate(tqdm(shifts, desc="rollout", unit="window", delay=pause, mininterval=pause, leave=False))

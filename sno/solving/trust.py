@@ -135,7 +135,7 @@ class _Audit:
         names = [f"input {relation.input}" for relation in operator.space.relations]
         rough = [
             ("basis", estimate.truncation(linear.basis, best)),
-            *zip(names, estimate.unseen(linear, instance, residuals), strict=True),
+            *zip(names, estimate.unseen(linear, instance, best, residuals), strict=True),
         ]
         for name, part in (*rough, ("residual", correction.norm(dim=1))):
             self._squares[name][rows] += part.cpu() ** 2
@@ -146,7 +146,10 @@ class _Audit:
     def _read_again(self, rows: slice, shift: float) -> Instance:
         space = self.operator.space
         finer = self.inputs.read(rows, shift, (estimate.finer(space), estimate.finer(space, faces=True)))
-        return estimate.coarsened(space, finer.to(torch.float64), lambda: self.inputs.read(rows, shift))
+        finer = finer.to(torch.float64)
+        coarse = estimate.coarsened(space, finer, lambda: self.inputs.read(rows, shift))
+        best = self._best[rows, self.shifts.index(shift)]
+        return estimate.dealiased(self.operator.basis, best, finer, coarse)
 
     def _second_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
         operator = self.operator

@@ -104,3 +104,9 @@ def test_the_estimate_is_computed_once_and_only_when_asked(reaction, monkeypatch
     solution(X)
     assert not calls
     assert solution.trusted and solution.error_estimate < 1e-4 and len(calls) == 1
+
+
+def test_a_source_that_is_rough_only_through_the_nonlinear_term_raises_no_alarm():
+    u, x = "sin(45 * x)", np.linspace(-1, 1, 500)  # the grid holds u, but not its cube
+    solution = sno.load("reaction_diffusion").solve(f=f"-202.5 * {u} - {u}^3", left=u, right=u)
+    assert np.abs(solution(x) - np.sin(45 * x)).max() < 1e-5 and solution.error_estimate < 1e-5

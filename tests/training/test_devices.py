@@ -55,9 +55,9 @@ def modules(block, **settings):
     return encoder, settings
 
 
-def steps_on_meta(block):
+def steps_on_meta(block, **settings):
     """The host's work in a draw and a training step of each stage, once the constants are on the device."""
-    encoder, settings = modules(block, encoder={"size": 16})
+    encoder, settings = modules(block, **(settings or {"encoder": {"size": 16}}))
     anchor = torch.zeros((), device=META, requires_grad=True)  # the frozen encoder's loss has no gradient
     operator = OperatorTransformer(encoder, settings).to(META)
     sampler, host = Sampler(encoder.space), HostWork()
@@ -84,6 +84,11 @@ def steps_on_meta(block):
 @pytest.mark.parametrize("name", CASES)
 def test_a_step_stays_on_its_device_and_never_waits_for_it(name):
     assert steps_on_meta(read_config(name)[1]["problem"]) == []
+
+
+def test_so_does_the_separable_path():
+    config = read_config("sine_gordon")[1]
+    assert steps_on_meta(config.pop("problem"), **config) == []
 
 
 def test_so_does_the_autograd_sampler(tiny):

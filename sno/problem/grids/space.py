@@ -37,6 +37,7 @@ class Space:
         self.zero: Orders = (0,) * len(problem.coordinates)
         self.weight_table = Table(functools.reduce(np.multiply.outer, [axis.weights for axis in axes]))
         self._nodes = [Table(axis.nodes) for axis in axes]
+        self.interpolates = all(axis.ordered for axis in axes)  # with as many features as nodes, or nearly
         # A box, whose nodes are symmetric about the middle of each axis.
         self.mirrored = not problem.domain.curved
 
