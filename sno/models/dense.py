@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -24,6 +25,7 @@ _CHUNK_VALUES = 2_000_000
 
 
 class DensePath(LinearPath):
+    fewest_rows = 32  # or the matrix is read too often
     matrix: Tensor  # (inputs, basis size), the inputs being each relation's coefficients in turn
 
     def __init__(self, basis: Basis) -> None:
@@ -122,7 +124,7 @@ def _forget_products(path: DensePath, _: object) -> None:
 
 def _product_with(matrix: Tensor) -> Callable[[Tensor], Tensor]:
     """inputs -> inputs @ matrix. Harmonics that do not couple leave it sparse, which a CPU can use."""
-    if not matrix.is_cpu or not 0 < matrix.count_nonzero() < _SPARSE * matrix.numel():
+    if not matrix.is_cpu or not 0 < np.count_nonzero(matrix.numpy()) < _SPARSE * matrix.numel():
         return functools.partial(torch.mm, mat2=matrix)
     columns, rows = matrix.T.nonzero().T.contiguous()
     starts = torch.searchsorted(columns, torch.arange(matrix.shape[1]))

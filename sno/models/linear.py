@@ -20,6 +20,8 @@ class LinearPath(nn.Module, ABC):
     over infinitely many draws is C A^T (A C A^T + ridge)^-1, so it needs no further samples.
     """
 
+    fewest_rows = 12  # instances worth taking at once
+
     def __init__(self, basis: Basis) -> None:
         super().__init__()
         self._basis = (basis,)  # the encoder owns it

@@ -32,14 +32,18 @@ def _faster(general: Callable[..., Tensor], fast: np.ufunc) -> Callable[..., Ten
     return function
 
 
-sin, cos, tanh = _faster(torch.sin, np.sin), _faster(torch.cos, np.cos), _faster(torch.tanh, np.tanh)
+sin, cos = _faster(torch.sin, np.sin), _faster(torch.cos, np.cos)
+tan, tanh = _faster(torch.tan, np.tan), _faster(torch.tanh, np.tanh)
 
 
 def stacked_product(left: Tensor, right: Tensor) -> Tensor:
-    """(..., m, k) @ (..., k, n), for many small matrices."""
-    small = left.shape[-2] * left.shape[-1] * right.shape[-1] <= _SMALL_PRODUCT
-    if small and _suits_numpy(left, right) and not torch.is_autocast_enabled("cpu"):
+    """(..., m, k) @ (..., k, n), for a stack of small matrices."""
+    alone = (
+        torch.get_num_threads() == 1 or left.shape[-2] * left.shape[-1] * right.shape[-1] <= _SMALL_PRODUCT
+    )
+    if alone and _suits_numpy(left, right) and not torch.is_autocast_enabled("cpu"):
         with np.errstate(all="ignore"):
-            return torch.from_numpy(left.contiguous().numpy() @ right.contiguous().numpy())
+            first, second = ((x if x.stride(-1) == 1 else x.contiguous()).numpy() for x in (left, right))
+            return torch.from_numpy(first @ second)
     # For a plain matrix on the left, matmul would transpose the stack to make one product of it.
     return (left.expand(*right.shape[:-2], -1, -1) if left.ndim == 2 else left) @ right

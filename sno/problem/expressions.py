@@ -44,8 +44,8 @@ _TYPOGRAPHY = str.maketrans(
 )
 _KEYWORD_MARK = "__keyword"
 _ON_TENSORS: dict[Any, Callable[..., Tensor]] = {
-    **{getattr(sympy, name): getattr(elementary, name) for name in ("sin", "cos", "tanh")},
-    **{getattr(sympy, name): getattr(torch, name) for name in ("tan", "sinh", "cosh")},
+    **{getattr(sympy, name): getattr(elementary, name) for name in ("sin", "cos", "tan", "tanh")},
+    **{getattr(sympy, name): getattr(torch, name) for name in ("sinh", "cosh")},
     **{getattr(sympy, name): getattr(torch, name) for name in ("asin", "acos", "atan", "atan2", "sign")},
     **{getattr(sympy, name): getattr(torch, name) for name in ("exp", "log", "erf")},
     sympy.cot: lambda x: 1 / x.tan(),

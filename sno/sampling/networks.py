@@ -1,6 +1,5 @@
 """Random networks on a grid, one per instance, with their exact derivatives."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -9,12 +8,13 @@ from torch import Tensor
 from torch.nn import functional
 
 from sno.problem import elementary
+from sno.problem.elementary import stacked_product
 from sno.problem.relation import Orders
 
 Blocks = Sequence[tuple[slice, Tensor]]  # Space.blocks
 Terms = Mapping[Orders, float]  # a combination of derivatives
 
-_CHUNK_VALUES = 250_000  # on a CPU, temporaries of this size stay in the cache
+_CHUNK_VALUES = 500_000  # on a CPU, temporaries of this size stay in the cache
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "sin": lambda z: math.sqrt(2) * torch.sin(z + math.pi / 4),
@@ -81,7 +81,10 @@ class FourierFeatures:
             for parity in (0, 1)
         )
         assert sines is not None
-        values = self._direct(sines, cosines) if len(self.blocks) == 1 else self._factored(sines, cosines)
+        evaluate = (
+            self._factored if len(self.blocks) > 1 else self._on_a_line if self.mirrored else self._direct
+        )
+        values = evaluate(sines, cosines)
         self._found.update(zip(wanted, values.unflatten(2, self.shape).unbind(1), strict=True))
 
     def _weights(self, terms: Terms, parity: int) -> Tensor:
@@ -104,14 +107,33 @@ class FourierFeatures:
         columns, points = self.blocks[0]
         points = functional.pad(points, (0, 1), value=1.0).mT.contiguous()
         slopes = torch.cat([self.frequencies[:, columns].mT, self.phases[..., None]], 2)
-        values = sines.new_empty(*sines.shape[:2], points.shape[2])
+        parts = []
         for rows in self._chunks(slopes.shape[1] * points.shape[2]):
-            angles = _angles(slopes[rows], points if len(points) == 1 else points[rows])
-            rest = None if cosines is None else cosines[rows] @ elementary.cos(angles)
-            torch.bmm(sines[rows], elementary.sin(angles, out=angles), out=values[rows])
-            if rest is not None:
-                values[rows] += rest
-        return values
+            angles = stacked_product(slopes[rows], points[0] if len(points) == 1 else points[rows])
+            rest = None if cosines is None else stacked_product(cosines[rows], elementary.cos(angles))
+            values = stacked_product(sines[rows], elementary.sin(angles, out=angles))
+            parts.append(values if rest is None else values + rest)
+        return torch.cat(parts)
+
+    def _on_a_line(self, sines: Tensor, cosines: Tensor | None) -> Tensor:
+        """(batch, k, nodes), on one mirrored block, from one tangent per feature and pair of nodes.
+
+        With t = tan(b / 2) and d = 1 / (1 + t^2), cos b = 2 d - 1 and sin b = 2 t d.
+        """
+        ((columns, points),) = self.blocks
+        middle, offsets = _about_the_middle(points, halved=True)
+        frequencies = self.frequencies[:, columns]
+        evens, odds = _turned(sines, cosines, self.phases[:, None] + middle * frequencies)
+        parts, one = [], offsets.new_ones(())
+        for rows in self._chunks(2 * sines.shape[2] * offsets.shape[1]):
+            t = frequencies[rows].mT * (offsets.mT / 2)
+            t = elementary.tan(t, out=t)
+            d = torch.addcmul(one, t, t).reciprocal_()
+            parts.append((stacked_product(evens[rows], d), stacked_product(odds[rows], t.mul_(d))))
+        even, odd = (2 * torch.cat(part) for part in zip(*parts, strict=True))
+        return _unfolded(
+            even - evens.sum(2, keepdim=True), odd, sines.new_empty(*even.shape[:2], points.shape[1])
+        )
 
     def _factored(self, sines: Tensor, cosines: Tensor | None) -> Tensor:
         """(batch, k, nodes), by sin(a + b) = sin a cos b + cos a sin b with a on the first block.
@@ -119,47 +141,54 @@ class FourierFeatures:
         Counted from the middle of a mirrored grid, b only changes sign on the second half of the nodes.
         """
         (columns, points), *others = self.blocks
-        phases, nodes = self.phases, math.prod(points.shape[1] for _, points in others)
-        if self.mirrored:
-            middles = [(own[:, :1] + own[:, -1:]) / 2 for _, own in others]
-            for (where, _), middle in zip(others, middles, strict=True):
-                phases = phases + (middle * self.frequencies[:, where])[:, 0]
-            others = [(where, own - middle) for (where, own), middle in zip(others, middles, strict=True)]
-            others[0] = others[0][0], others[0][1][:, : (others[0][1].shape[1] + 1) // 2]
-        angles = points @ self.frequencies[:, columns] + phases[:, None]
-        sin, cos = elementary.sin(angles)[:, None], elementary.cos(angles)[:, None]
-        evens, odds = sines[:, :, None] * sin, sines[:, :, None] * cos
-        if cosines is not None:
-            evens, odds = evens.addcmul_(cosines[:, :, None], cos), odds.addcmul_(cosines[:, :, None], -sin)
-        evens, odds = evens.flatten(1, 2), odds.flatten(1, 2)  # (batch, k * first nodes, width)
-        turns = [own @ self.frequencies[:, where] for where, own in others]
-        waves = [(elementary.cos(turn), elementary.sin(turn)) for turn in turns]
-        computed = math.prod(turn.shape[1] for turn in turns)
-        values = sines.new_empty(*evens.shape[:2], nodes)
-        for rows in self._chunks(2 * computed * sines.shape[2]):
-            cos, sin = functools.reduce(_added_angles, [(cos[rows], sin[rows]) for cos, sin in waves])
-            even, odd = evens[rows] @ cos.mT, odds[rows] @ sin.mT
-            torch.add(even, odd, out=values[rows, :, :computed])
-            if computed < nodes:
-                values[rows, :, computed:] = even.sub_(odd)[..., : nodes - computed].flip(2)
+        angles = points @ self.frequencies[:, columns] + self.phases[:, None]  # (batch, first nodes, width)
+        waves = []
+        for place, (columns, points) in enumerate(others):
+            if self.mirrored:
+                middle, points = _about_the_middle(points, halved=not place)
+                angles = angles + middle * self.frequencies[:, columns]
+            turns = self.frequencies[:, columns].mT @ points.mT
+            waves.append(torch.stack([elementary.cos(turns), elementary.sin(turns)], 2))
+        weights = sines[:, :, None], None if cosines is None else cosines[:, :, None]
+        evens, odds = (part.flatten(1, 2) for part in _turned(*weights, angles[:, None]))
+        values = sines.new_empty(*evens.shape[:2], math.prod(points.shape[1] for _, points in others))
+        rotations = [_rotations(wave) for wave in waves[-2::-1]]
+        for rows in self._chunks(2 * sines.shape[2] * math.prod(wave.shape[3] for wave in waves)):
+            product = waves[-1][rows]
+            for rotation in rotations:
+                product = stacked_product(rotation[rows], product).reshape(*product.shape[:3], -1)
+            cos, sin = product.unbind(2)
+            _unfolded(stacked_product(evens[rows], cos), stacked_product(odds[rows], sin), values[rows])
         return values.reshape(*sines.shape[:2], -1)
 
 
-def _angles(slopes: Tensor, points: Tensor) -> Tensor:
-    """(rows, width, d + 1) and (1 or rows, d + 1, nodes), whose last row is ones -> (rows, width, nodes)."""
-    if slopes.shape[2] == 2:  # a matrix product is slow to start for so short a sum
-        return (slopes[..., :1] * points[:, :1]).add_(slopes[..., 1:])
-    return slopes @ (points[0] if len(points) == 1 else points)
+def _about_the_middle(points: Tensor, halved: bool) -> tuple[Tensor, Tensor]:
+    """The middle of (1, nodes, 1) points, and the offsets from it of all of them or of the first half."""
+    middle = (points[:, :1] + points[:, -1:]) / 2
+    return middle, (points[:, : (points.shape[1] + 1) // 2] if halved else points) - middle
 
 
-def _added_angles(left: tuple[Tensor, Tensor], right: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
-    """Cosines and sines (rows, nodes, width) on two blocks -> those on their product."""
-    cos, sin = (values[:, :, None] for values in left)
-    other_cos, other_sin = (values[:, None] for values in right)
-    return (
-        (cos * other_cos).addcmul_(sin, other_sin, value=-1).flatten(1, 2),
-        (sin * other_cos).addcmul_(cos, other_sin).flatten(1, 2),
-    )
+def _turned(sines: Tensor, cosines: Tensor | None, angles: Tensor) -> tuple[Tensor, Tensor]:
+    """The weights of sin(angle + b) and cos(angle + b) -> those of cos b and sin b."""
+    sin, cos = elementary.sin(angles), elementary.cos(angles)
+    if cosines is None:
+        return sines * sin, sines * cos
+    return sines * sin + cosines * cos, sines * cos - cosines * sin
+
+
+def _unfolded(even: Tensor, odd: Tensor, values: Tensor) -> Tensor:
+    """Fills `values` from its even and odd parts on the first nodes, whose mirror images the rest are."""
+    known = even.shape[2]
+    torch.add(even, odd, out=values[..., :known])
+    if known < values.shape[2]:
+        values[..., known:] = even.sub_(odd)[..., : values.shape[2] - known].flip(2)
+    return values
+
+
+def _rotations(waves: Tensor) -> Tensor:
+    """(batch, width, cos and sin, nodes) -> (batch, width, 2 nodes, 2), which adds these angles to others."""
+    cos, sin = waves.unbind(2)
+    return torch.stack([waves.flatten(2), torch.cat([-sin, cos], 2)], 3)
 
 
 class AutogradNetwork:

@@ -12,14 +12,14 @@ from sno.problem.instance import Instance
 from sno.solving.rollout import hand_over
 from sno.solving.stability import stabilised
 
-_CHUNK_VALUES = 200_000  # per field, so that a chunk's fields stay in the cache
-_FEWEST_ROWS = 32  # or the linear path's matrix is read too often
+_CHUNK_VALUES = 100_000  # per field, so that a chunk's fields stay in the cache
+_READ_ROWS = 128  # reading has a high fixed cost
 
 
-def chunks(operator: OperatorTransformer, count: int) -> list[slice]:
-    rows = max(_FEWEST_ROWS, _CHUNK_VALUES // operator.space.size)
+def chunks(operator: OperatorTransformer, count: int, fewest: int = 1) -> list[slice]:
+    rows = max(fewest, operator.linear.fewest_rows, _CHUNK_VALUES // operator.space.size)
     rows = -(-count // -(-count // rows))  # evenly
-    return [slice(start, start + rows) for start in range(0, count, rows)]
+    return [slice(start, min(start + rows, count)) for start in range(0, count, rows)]
 
 
 def march(
@@ -34,8 +34,7 @@ def march(
     windows = []
     for window, shift in _progress(shifts):
         parts = []
-        for rows in chunks(operator, count):
-            instance = read(rows, shift).to(operator.device)
+        for rows, instance in _instances(operator, count, read, shift):
             if window:
                 before, coefficients = latest[rows.start]
                 u = operator.basis.values(stabilised(operator.linear, coefficients.double()))
@@ -45,6 +44,18 @@ def march(
                 latest[rows.start] = Instance([], instance.given, instance.shape), parts[-1]
         windows.append(torch.cat(parts).cpu())
     return torch.stack(windows, 1)
+
+
+def _instances(
+    operator: OperatorTransformer, count: int, read: Callable[[slice, float], Instance], shift: float
+) -> Iterator[tuple[slice, Instance]]:
+    for group in chunks(operator, count, _READ_ROWS):
+        instances = read(group, shift)
+        for rows in chunks(operator, len(instances)):
+            yield (
+                slice(group.start + rows.start, group.start + rows.stop),
+                instances[rows].to(operator.device),
+            )
 
 
 def _progress(shifts: Sequence[float]) -> Iterator[tuple[int, float]]:

@@ -22,13 +22,13 @@ from sno.sampling.sampler import Sampler
 from sno.settings import Settings, derived
 
 SEED = 6  # training's seeds lie above 2^31
-_BATCHES = 4
+_BATCHES = 3
 _STEPS = 4  # per repeat
 
 
 def autograd_row(problem: Problem, nodes: int, goal: float, watch: Stopwatch) -> Result:
     """Per pair. Autograd takes one pair at a time, which is its fastest and smallest."""
-    space, batch = equispaced_space(problem, nodes), 24
+    space, batch = equispaced_space(problem, nodes), 48
     closed, general = Sampler(space), Sampler(space, autograd=True)
     ours, theirs, exact = _per_pair(closed, batch, watch, lambda: general.draw(1, _generator()))
     f, same = (draw.instance.data[0].numpy() for draw in (closed.draw(1, _generator()), exact))

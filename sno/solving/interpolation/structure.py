@@ -34,9 +34,12 @@ def find_structure(points: np.ndarray, values: Tensor, coordinates: Sequence[Coo
     if axes is not None and (structure := ordered_grid(axes, coordinates)):
         return structure
     within = np.stack([wrapped(*pair) for pair in zip(points.T, coordinates, strict=True)], 1)
-    structure, twins = _factor(within, coordinates, loosely=False)
-    if structure.scattered is not None:
-        loose, loose_twins = _factor(within, coordinates, loosely=True)
+    labels = _labels(within, coordinates, loosely=False)
+    structure, twins = _factor(within, labels)
+    if structure.scattered is not None and not np.array_equal(
+        joined := _labels(within, coordinates, loosely=True), labels
+    ):
+        loose, loose_twins = _factor(within, joined)
         if len(loose.axes) > len(structure.axes):
             structure, twins = loose, loose_twins
     check_agreement(points, values, twins, coordinates)
@@ -55,11 +58,12 @@ def _c_order_axes(points: np.ndarray) -> dict[int, np.ndarray] | None:
     return axes if block == 1 else None
 
 
-def _factor(
-    points: np.ndarray, coordinates: Sequence[Coordinate], loosely: bool
-) -> tuple[Structure, np.ndarray]:
+def _labels(points: np.ndarray, coordinates: Sequence[Coordinate], loosely: bool) -> list[np.ndarray]:
+    return [label_values(points[:, column], one.length, loosely) for column, one in enumerate(coordinates)]
+
+
+def _factor(points: np.ndarray, labels: list[np.ndarray]) -> tuple[Structure, np.ndarray]:
     """The structure, and each point's first occurrence."""
-    labels = [label_values(points[:, column], one.length, loosely) for column, one in enumerate(coordinates)]
     _, firsts, inverse = np.unique(label_rows(labels), return_index=True, return_inverse=True)
     points, labels = points[firsts], [column[firsts] for column in labels]
     axes, rest, count = {}, list(range(len(labels))), len(firsts)
