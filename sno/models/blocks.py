@@ -7,12 +7,24 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sno.models.tokens import Chunks, Patches
-from sno.problem.elementary import stacked_product
+from sno.problem.elementary import product
 
 # The pointwise network's few weights have much further to go than the Transformer's, at one learning rate.
 _HEAD_GAIN, _SKIP_GAIN = 2.0, 8.0
 _NARROW = 4  # up to this width, meant for large grids, it has one hidden layer
 _BLOCK_VALUES = 131_072  # hidden values that stay in a processor's cache
+
+
+class Linear(nn.Linear):
+    """nn.Linear, by the faster product where no gradient is wanted."""
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        if (
+            self.weight.requires_grad or inputs.numel() < 8 * self.weight.numel()
+        ):  # too few to repay a transpose
+            return super().forward(inputs)
+        outputs = product(inputs.flatten(0, -2), self.weight.T).unflatten(0, inputs.shape[:-1])
+        return outputs if self.bias is None else outputs.add_(self.bias)
 
 
 def zeroed(layer: nn.Linear) -> nn.Linear:
@@ -48,10 +60,8 @@ class Pointwise(nn.Module):
         hidden = first(inputs)
         for layer in others:
             hidden = layer(hidden).add_(hidden)
-        outputs = _by_channel(_HEAD_GAIN * self.head.weight, hidden).add_(
-            self.head.bias[:, None], alpha=_HEAD_GAIN
-        )
-        return outputs.add_(_by_channel(self.skip.weight, inputs), alpha=_SKIP_GAIN)
+        outputs = (_HEAD_GAIN * self.head.weight @ hidden).add_(self.head.bias[:, None], alpha=_HEAD_GAIN)
+        return outputs.add_(product(self.skip.weight, inputs), alpha=_SKIP_GAIN)
 
 
 class _Gated(nn.Module):
@@ -60,12 +70,8 @@ class _Gated(nn.Module):
         self.layer = nn.Linear(inputs, 2 * width)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        value, gate = _by_channel(self.layer.weight, inputs).add_(self.layer.bias[:, None]).chunk(2)
+        value, gate = product(self.layer.weight, inputs).add_(self.layer.bias[:, None]).chunk(2)
         return value * functional.silu(gate)
-
-
-def _by_channel(weight: Tensor, inputs: Tensor) -> Tensor:
-    return weight * inputs if len(inputs) == 1 else weight @ inputs  # a product is slow to start for one term
 
 
 class Block(nn.Module):
@@ -79,28 +85,28 @@ class Block(nn.Module):
         super().__init__()
         self.heads, self.offsets = heads, tokens.offsets
         self.bias = nn.Parameter(torch.zeros(heads, int(tokens.offsets.array.max()) + 1))
-        self.attend = nn.Linear(width, 4 * width)  # queries, keys, values, and gates on the data's values
-        self.gather = nn.Linear(width, width, bias=False)
-        self.expand = nn.Linear(width, 2 * width)
-        self.contract = nn.Linear(width, width, bias=False)
-        self.share = nn.Linear(2 * width, width, bias=False)
-        self.keep = nn.Linear(2 * width, 2 * width, bias=False)
-        self.mix = nn.Linear(width, 2 * width, bias=False)
-        self.gates = nn.Linear(width, 2 * width)
+        self.attend = Linear(width, 4 * width)  # queries, keys, values, and gates on the data's values
+        self.gather = Linear(width, width, bias=False)
+        self.expand = Linear(width, 2 * width)
+        self.contract = Linear(width, width, bias=False)
+        self.share = Linear(2 * width, width, bias=False)
+        self.keep = Linear(2 * width, 2 * width, bias=False)
+        self.mix = Linear(width, 2 * width, bias=False)
+        self.gates = Linear(width, 2 * width)
 
     def forward(self, context: Tensor, data: Tensor) -> tuple[Tensor, Tensor]:
         """(1 or batch, tokens, width), (batch, tokens, 2 width) -> new context, and the data's change."""
         queries, keys, values, gates = self.attend(_normalised(context)).chunk(4, -1)
-        scores = stacked_product(self._split(queries), self._split(keys).mT)
+        scores = product(self._split(queries), self._split(keys).mT)
         scores = torch.add(
             self.bias[:, self.offsets.like(context)], scores, alpha=(context.shape[-1] / self.heads) ** -0.5
         )
         # Attention is over few tokens, so a softmax along the first axis vectorises far better.
         weights = scores.permute(3, 0, 1, 2).contiguous().softmax(0).permute(1, 2, 3, 0).contiguous()
-        context = context + self.gather(self._merge(stacked_product(weights, self._split(values))))
+        context = context + self.gather(self._merge(product(weights, self._split(values))))
         value, gate = self.expand(_normalised(context)).chunk(2, -1)
         context = context + self.contract(value * functional.silu(gate))
-        others = self._merge(stacked_product(weights, self._split(self.share(data) * (1 + gates))))
+        others = self._merge(product(weights, self._split(self.share(data) * (1 + gates))))
         return context, self.keep(data).add_(self.mix(others)) * self.gates(_normalised(context))
 
     def _split(self, tokens: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ from sno.models.basis import Basis
 from sno.models.distributed import from_first_rank, mean_over_ranks
 from sno.models.linear import LinearPath
 from sno.models.metrics import relative_l2
+from sno.problem.elementary import product
 from sno.sampling.sampler import Batch
 
 _RIDGE = 1e-13  # of each input's variance
@@ -125,7 +126,7 @@ def _forget_products(path: DensePath, _: object) -> None:
 def _product_with(matrix: Tensor) -> Callable[[Tensor], Tensor]:
     """inputs -> inputs @ matrix. Harmonics that do not couple leave it sparse, which a CPU can use."""
     if not matrix.is_cpu or not 0 < np.count_nonzero(matrix.numpy()) < _SPARSE * matrix.numel():
-        return functools.partial(torch.mm, mat2=matrix)
+        return functools.partial(product, right=matrix)
     columns, rows = matrix.T.nonzero().T.contiguous()
     starts = torch.searchsorted(columns, torch.arange(matrix.shape[1]))
     return functools.partial(_sparse_product, rows, starts, matrix[rows, columns])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from sno.models.blocks import Block, Pointwise, zeroed
+from sno.models.blocks import Block, Linear, Pointwise, zeroed
 from sno.models.features import Features, blank, typical_size
 from sno.models.linear import LinearPath
 from sno.models.tokens import build_tokens
@@ -35,12 +35,12 @@ class Correction(nn.Module):
         self.places = nn.Parameter(0.5 * torch.randn(int(self.tokens.places.array.max()) + 1, width))
         u, instance = blank(space)
         fields = [field for context in self.contexts(instance, u).values() for field in context]
-        self.embed_context = nn.Linear(self.split(fields).shape[-1], width, bias=False) if fields else None
+        self.embed_context = Linear(self.split(fields).shape[-1], width, bias=False) if fields else None
         self.embeddings = nn.ModuleList(
-            nn.Linear(self.tokens.size, 2 * width, bias=False) for _ in range(passes)
+            Linear(self.tokens.size, 2 * width, bias=False) for _ in range(passes)
         )
         self.heads = nn.ModuleList(
-            zeroed(nn.Linear(2 * width, self.tokens.size, bias=False)) for _ in range(passes)
+            zeroed(Linear(2 * width, self.tokens.size, bias=False)) for _ in range(passes)
         )
         self.blocks = nn.ModuleList(
             Block(self.tokens, width, derived(settings.heads)) for _ in range(derived(settings.blocks))
@@ -81,7 +81,7 @@ class Direct(Correction):
         super().__init__(linear, settings, passes=1)
         nonlinear = not linear.space.problem.linear
         self.embed_estimate = (
-            nn.Linear(self.tokens.size, derived(settings.width), bias=False) if nonlinear else None
+            Linear(self.tokens.size, derived(settings.width), bias=False) if nonlinear else None
         )
         # With nothing that varies, the linear path is already close to the best possible answer.
         self.gain = 1.0 if linear.linearisation.varying else 1e-3
@@ -119,7 +119,7 @@ class Iterated(Correction):
             )
         seen = self.tokens.size * (self.features[0].channel_count + (not self.tokens.coarse))
         self.embed_estimates = nn.ModuleList(
-            nn.Linear(seen, width, bias=False) for _ in range(blocks * self.features[0].nonlinear)
+            Linear(seen, width, bias=False) for _ in range(blocks * self.features[0].nonlinear)
         )
 
     def forward(self, linear: LinearPath, instance: Instance, coefficients: Tensor) -> Tensor:

@@ -18,7 +18,7 @@ from sno.models.basis import Basis
 from sno.models.distributed import from_first_rank
 from sno.models.linear import LinearPath
 from sno.problem.domain import START, TIME
-from sno.problem.elementary import stacked_product
+from sno.problem.elementary import product
 from sno.problem.grids.space import Space
 from sno.problem.grids.tensors import along, spread
 from sno.problem.relation import names_in
@@ -177,9 +177,7 @@ class SeparablePath(LinearPath):
             lifted.append(along(data, modes.liftings.T.to(like), axis))
         starts = [self._read(sides[index]) if index in sides else zeros(1) for index in self.faces[time]]
         inputs = torch.cat([source, *starts], time + 1).movedim(time + 1, 1).flatten(0, 1).flatten(1)
-        found = stacked_product(
-            inputs.T.contiguous().unflatten(1, (len(like), -1)), self.regressions.to(like)
-        )
+        found = product(inputs.T.contiguous().unflatten(1, (len(like), -1)), self.regressions.to(like))
         amplitudes = found.flatten(1).T.contiguous().reshape(len(like), -1, *self.counts).movedim(1, time + 1)
         return sum(lifted, self._write(amplitudes)).reshape(len(like), -1)
 

@@ -1,6 +1,6 @@
-"""Elementary functions and small matrix products of tensors, by NumPy where that is faster.
+"""Elementary functions and matrix products of tensors, by NumPy where that is faster.
 
-In single precision on an AMD core, torch takes two to six times as long. NumPy uses one thread for them.
+On an AMD core, torch takes one and a half to six times as long. NumPy uses one thread for them.
 """
 
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 _MOST_THREADS = 2
+_UNPACKED_PRODUCT = 1_000_000  # up to it NumPy does not copy its operands, so larger ones go in bands
 _SMALL_PRODUCT = 300_000  # beyond it NumPy starts threads of its own, which compete with torch's
 
 
@@ -36,14 +37,20 @@ sin, cos = _faster(torch.sin, np.sin), _faster(torch.cos, np.cos)
 tan, tanh = _faster(torch.tan, np.tan), _faster(torch.tanh, np.tanh)
 
 
-def stacked_product(left: Tensor, right: Tensor) -> Tensor:
-    """(..., m, k) @ (..., k, n), for a stack of small matrices."""
-    alone = (
-        torch.get_num_threads() == 1 or left.shape[-2] * left.shape[-1] * right.shape[-1] <= _SMALL_PRODUCT
-    )
-    if alone and _suits_numpy(left, right) and not torch.is_autocast_enabled("cpu"):
-        with np.errstate(all="ignore"):
-            first, second = ((x if x.stride(-1) == 1 else x.contiguous()).numpy() for x in (left, right))
+def product(left: Tensor, right: Tensor) -> Tensor:
+    """(..., m, k) @ (..., k, n)."""
+    (rows, inner), columns = left.shape[-2:], right.shape[-1]
+    if inner == 1:  # a product is slow to start for one term
+        return left * right
+    alone = torch.get_num_threads() == 1 or rows * inner * columns <= _SMALL_PRODUCT
+    if not (alone and _suits_numpy(left, right)) or torch.is_autocast_enabled("cpu"):
+        # For a plain matrix on the left, matmul would transpose the stack to make one product of it.
+        return (left.expand(*right.shape[:-2], -1, -1) if left.ndim == 2 else left) @ right
+    first, second = ((x if x.stride(-1) == 1 else x.contiguous()).numpy() for x in (left, right))
+    most = _UNPACKED_PRODUCT // max(inner * columns, 1)
+    band = max((n for n in range(8, 33) if n <= most < rows and rows % n == 0), default=rows)
+    with np.errstate(all="ignore"):
+        if band == rows:
             return torch.from_numpy(first @ second)
-    # For a plain matrix on the left, matmul would transpose the stack to make one product of it.
-    return (left.expand(*right.shape[:-2], -1, -1) if left.ndim == 2 else left) @ right
+        bands = first.reshape(*first.shape[:-2], rows // band, band, inner) @ second[..., None, :, :]
+    return torch.from_numpy(bands.reshape(*bands.shape[:-3], rows, columns))

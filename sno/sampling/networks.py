@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from sno.problem import elementary
-from sno.problem.elementary import stacked_product
+from sno.problem.elementary import product
 from sno.problem.relation import Orders
 
 Blocks = Sequence[tuple[slice, Tensor]]  # Space.blocks
@@ -109,9 +109,9 @@ class FourierFeatures:
         slopes = torch.cat([self.frequencies[:, columns].mT, self.phases[..., None]], 2)
         parts = []
         for rows in self._chunks(slopes.shape[1] * points.shape[2]):
-            angles = stacked_product(slopes[rows], points[0] if len(points) == 1 else points[rows])
-            rest = None if cosines is None else stacked_product(cosines[rows], elementary.cos(angles))
-            values = stacked_product(sines[rows], elementary.sin(angles, out=angles))
+            angles = product(slopes[rows], points[0] if len(points) == 1 else points[rows])
+            rest = None if cosines is None else product(cosines[rows], elementary.cos(angles))
+            values = product(sines[rows], elementary.sin(angles, out=angles))
             parts.append(values if rest is None else values + rest)
         return torch.cat(parts)
 
@@ -129,7 +129,7 @@ class FourierFeatures:
             t = frequencies[rows].mT * (offsets.mT / 2)
             t = elementary.tan(t, out=t)
             d = torch.addcmul(one, t, t).reciprocal_()
-            parts.append((stacked_product(evens[rows], d), stacked_product(odds[rows], t.mul_(d))))
+            parts.append((product(evens[rows], d), product(odds[rows], t.mul_(d))))
         even, odd = (2 * torch.cat(part) for part in zip(*parts, strict=True))
         return _unfolded(
             even - evens.sum(2, keepdim=True), odd, sines.new_empty(*even.shape[:2], points.shape[1])
@@ -141,24 +141,26 @@ class FourierFeatures:
         Counted from the middle of a mirrored grid, b only changes sign on the second half of the nodes.
         """
         (columns, points), *others = self.blocks
-        angles = points @ self.frequencies[:, columns] + self.phases[:, None]  # (batch, first nodes, width)
+        angles = (
+            product(points, self.frequencies[:, columns]) + self.phases[:, None]
+        )  # (batch, first nodes, width)
         waves = []
         for place, (columns, points) in enumerate(others):
             if self.mirrored:
                 middle, points = _about_the_middle(points, halved=not place)
                 angles = angles + middle * self.frequencies[:, columns]
-            turns = self.frequencies[:, columns].mT @ points.mT
+            turns = product(self.frequencies[:, columns].mT, points.mT)
             waves.append(torch.stack([elementary.cos(turns), elementary.sin(turns)], 2))
         weights = sines[:, :, None], None if cosines is None else cosines[:, :, None]
         evens, odds = (part.flatten(1, 2) for part in _turned(*weights, angles[:, None]))
         values = sines.new_empty(*evens.shape[:2], math.prod(points.shape[1] for _, points in others))
         rotations = [_rotations(wave) for wave in waves[-2::-1]]
         for rows in self._chunks(2 * sines.shape[2] * math.prod(wave.shape[3] for wave in waves)):
-            product = waves[-1][rows]
+            joint = waves[-1][rows]
             for rotation in rotations:
-                product = stacked_product(rotation[rows], product).reshape(*product.shape[:3], -1)
-            cos, sin = product.unbind(2)
-            _unfolded(stacked_product(evens[rows], cos), stacked_product(odds[rows], sin), values[rows])
+                joint = product(rotation[rows], joint).reshape(*joint.shape[:3], -1)
+            cos, sin = joint.unbind(2)
+            _unfolded(product(evens[rows], cos), product(odds[rows], sin), values[rows])
         return values.reshape(*sines.shape[:2], -1)
 
 

@@ -12,12 +12,13 @@ from sno.problem.instance import Instance
 from sno.solving.rollout import hand_over
 from sno.solving.stability import stabilised
 
-_CHUNK_VALUES = 100_000  # per field, so that a chunk's fields stay in the cache
+_CHUNK_VALUES = 200_000  # per field, so that a chunk's fields stay in the cache
+_MOST_ROWS = 1024  # on a small grid the network's tokens outweigh the fields
 _READ_ROWS = 128  # reading has a high fixed cost
 
 
 def chunks(operator: OperatorTransformer, count: int, fewest: int = 1) -> list[slice]:
-    rows = max(fewest, operator.linear.fewest_rows, _CHUNK_VALUES // operator.space.size)
+    rows = max(fewest, operator.linear.fewest_rows, min(_CHUNK_VALUES // operator.space.size, _MOST_ROWS))
     rows = -(-count // -(-count // rows))  # evenly
     return [slice(start, min(start + rows, count)) for start in range(0, count, rows)]
 

@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from sno.models.basis import Basis
+from sno.problem.elementary import product
 from sno.problem.grids.axis import chebyshev
 from sno.problem.grids.interval import Interval
 from sno.problem.grids.space import Shape
@@ -47,9 +48,7 @@ def polar_values(
     spline, factors = (table.like(coefficients) for table in _tables(basis))
     rim = (radii / radii[:, :1]).float() @ circle.analysis.like(coefficients).T
     series = torch.cat([basis.modes(coefficients), rim.expand(count, -1)[:, None]], 1)
-    table = (
-        (series.flatten(0, 1) @ spline.T).unflatten(0, (count, -1)).mT.flatten(0, 1)
-    )  # (batch * cells, radial factors + 1)
+    table = product(spline, series.mT).flatten(0, 1)  # (batch * cells, radial factors + 1)
 
     cells = len(spline) - 4
     position = (alpha + math.pi).mul_(cells / (2 * math.pi)).clamp_(0, cells).expand(count, -1).flatten()

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sno.problem.elementary import stacked_product
+from sno.problem.elementary import product
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -35,9 +35,9 @@ def along(values: Tensor, matrix: Tensor, axis: int) -> Tensor:
     """Applies `matrix` (m, n) along grid axis `axis` of `values` (batch, ..., n, ...)."""
     before, after = values.shape[: axis + 1], values.shape[axis + 2 :]
     if math.prod(after) == 1:
-        result = values.reshape(-1, matrix.shape[1]) @ matrix.T
+        result = product(values.reshape(-1, matrix.shape[1]), matrix.T)
     else:
-        result = stacked_product(matrix, values.reshape(-1, matrix.shape[1], math.prod(after)))
+        result = product(matrix, values.reshape(-1, matrix.shape[1], math.prod(after)))
     return result.reshape(*before, matrix.shape[0], *after)
 
 

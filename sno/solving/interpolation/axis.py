@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from torch import Tensor
 
 from sno.errors import SnoError
-from sno.problem.elementary import stacked_product
+from sno.problem.elementary import product
 from sno.problem.grids.tensors import along
 from sno.solving.interpolation.sites import SAME_PLANE, Coordinate
 
@@ -110,18 +110,20 @@ class Stretch:
             spaced = (np.arange(PROBE_LINES) * 0.618034 % 1 * before * after).astype(int)
             probes = probes[:, spaced // after, spaced % after]
         steps = matrices[:, judged].diff(dim=0)
-        changes = (probes.reshape(-1, nodes) @ steps.flatten(0, 1).T).reshape(rows, -1, *steps.shape[:2])
+        changes = product(probes.reshape(-1, nodes), steps.flatten(0, 1).T).reshape(
+            rows, -1, *steps.shape[:2]
+        )
         choice = choose(torch.linalg.vector_norm(changes, dim=3).norm(dim=1).T)
         degrees, choice = choice.unique(return_inverse=True)
         chosen = blend(matrices[:, None].expand(-1, len(degrees), -1, -1), degrees, second)
         if len(degrees) == 1:
             return along(lines, chosen[0], 1)
         if before * after == 1:  # a matrix per row would outweigh the rows
-            readings = lines.flatten(1) @ chosen.flatten(0, 1).T
+            readings = product(lines.flatten(1), chosen.flatten(0, 1).T)
             return readings.reshape(rows, -1, len(sites))[torch.arange(rows), choice][:, None, :, None]
         if after == 1:
-            return stacked_product(lines[..., 0], chosen.mT[choice])[..., None]
-        return stacked_product(chosen[choice, None], lines)
+            return product(lines[..., 0], chosen.mT[choice])[..., None]
+        return product(chosen[choice, None], lines)
 
     def combine(self, lines: Tensor, sites: Tensor, second: bool) -> Tensor:
         """Read (rows, nodes, q), which holds one line for each of q sites, as (rows, q)."""
