@@ -181,14 +181,15 @@ class SeparablePath(LinearPath):
         amplitudes = found.flatten(1).T.contiguous().reshape(len(like), -1, *self.counts).movedim(1, time + 1)
         return sum(lifted, self._write(amplitudes)).reshape(len(like), -1)
 
-    def without(self, coefficients: Tensor, dropped: Tensor) -> Tensor:
-        """Takes some spatial modes out. `dropped` is a mask in the order of `regressions`."""
+    def without(self, coefficients: Tensor, projectors: Tensor) -> Tensor:
+        """Takes out of each spatial mode what its (factors in time, factors in time) projector finds."""
         amplitudes = self.basis.modes(coefficients)
         for axis, modes in self.modes.items():
             amplitudes = along(amplitudes, modes.writing.T.to(amplitudes), axis)
-        return coefficients - self._write(
-            amplitudes * dropped.reshape(self.counts).unsqueeze(self.time)
-        ).flatten(1)
+        found = torch.einsum("btm,mts->bsm", amplitudes.movedim(self.time + 1, 1).flatten(2), projectors)
+        return coefficients - self._write(found.unflatten(2, self.counts).movedim(1, self.time + 1)).flatten(
+            1
+        )
 
     def _read(self, values: Tensor, skip: int | None = None) -> Tensor:
         for axis, modes in self.modes.items():

@@ -34,13 +34,16 @@ def stabilised(linear: LinearPath, coefficients: Tensor) -> Tensor:
 
 @functools.lru_cache(maxsize=8)
 def _spurious_spatial_modes(linear: SeparablePath) -> Table:
-    """A mask. Each spatial mode has a window map of its own."""
+    """A projector per spatial mode, each of which has a window map of its own.
+
+    Only what is rough in time counts: values on the sides fill the same modes, but smoothly.
+    """
     responses = linear.regressions[:, linear.kept :].double().cpu().numpy()  # (modes, starts, time)
     ends = np.array([linear.along_axis(index, linear.time)[-1] for index in _starts(linear)])
     growth = np.abs(np.linalg.eigvals(responses @ ends.reshape(-1, responses.shape[2]).T)).max(1, initial=0)
-    rough = np.linalg.norm(responses[..., round(_ROUGH * responses.shape[2]) :], axis=2)
-    unresolved = (rough > _UNRESOLVED * np.linalg.norm(responses, axis=2)).any(1)
-    return Table((growth > _GROWTH) & unresolved)
+    rough = responses * (np.arange(responses.shape[2]) >= round(_ROUGH * responses.shape[2]))
+    unresolved = (np.linalg.norm(rough, axis=2) > _UNRESOLVED * np.linalg.norm(responses, axis=2)).any(1)
+    return Table(((growth > _GROWTH) & unresolved)[:, None, None] * (np.linalg.pinv(rough, 1e-8) @ responses))
 
 
 def _starts(linear: LinearPath) -> list[int]:

@@ -113,3 +113,12 @@ def test_a_short_fit_of_the_sine_gordon_config_learns_the_nonlinear_term(tmp_pat
         for path in (operator, operator.linear)
     )
     assert whole < 0.005 < 0.008 < linear
+
+
+def test_a_rollout_keeps_a_wave_that_passes_through_the_sides(separable):
+    u, v = "sin(x + y - sqrt(2) * t)", "-sqrt(2) * cos(x + y)"
+    model = sno.Model(separable(WAVE, {"t": 24, "x": 32, "y": 32}))
+    solution = model.solve(f=0, boundary=u, u0=u, v0=v, until=4)
+    t, x = np.linspace(0, 4, 9), np.linspace(-1, 1, 21)
+    exact = np.sin(x[:, None] + x - 2**0.5 * t[:, None, None])
+    assert solution.on_grid(t=t, x=x, y=x) == pytest.approx(exact, abs=1e-3)
