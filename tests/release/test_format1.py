@@ -1,0 +1,34 @@
+"""Files that release d086ef5 wrote, from the configs beside them, and the answers that it gave."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sno
+
+FOLDER = Path(__file__).parent / "format1"
+ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+
+
+def assert_answers(model, name, tolerance):
+    case = ANSWERS[name]
+    for key, finetune in (("zero_shot", False), ("finetuned", True)):
+        values = model.solve(finetune=finetune, **case["inputs"])(case["points"])
+        np.testing.assert_allclose(values, case[key], atol=tolerance * np.abs(case[key]).max(), rtol=0)
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_a_model_file_gives_the_answers_that_it_gave(name):
+    assert_answers(sno.load(FOLDER / f"{name}.safetensors"), name, 2e-5)
+
+
+@pytest.mark.parametrize("name", ["line", "paper"])
+def test_a_stopped_run_ends_as_the_undisturbed_one_did(name, tmp_path):
+    run_dir = shutil.copytree(FOLDER / f"stopped_{name}", tmp_path / "run")
+    encoder = (run_dir / "encoder" / "trained.ckpt").read_bytes()
+    model = sno.fit(FOLDER / "configs" / f"{name}.yaml", run_dir, wandb={"enabled": False})
+    assert (run_dir / "encoder" / "trained.ckpt").read_bytes() == encoder
+    assert_answers(model, name, 1e-3)  # training repeats bit for bit on one kind of processor only
