@@ -1,26 +1,30 @@
 """Self-supervised neural operators: from a PDE written as text to a trained solver."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sno.errors import SnoError
+from sno.moved import Moved
 
 if TYPE_CHECKING:
+    from sno.inputs.samples import Samples
     from sno.solving.measured import replay
     from sno.solving.model import Model, load
-    from sno.solving.samples import Samples
     from sno.solving.solution import Solution
     from sno.training.fit import fit
 
 __version__ = "0.1.0"
 __all__ = ["Model", "Samples", "SnoError", "Solution", "fit", "load", "replay"]
 
+sys.meta_path.insert(0, Moved())
+
 # Imported on first use, so that `sno --help` does not wait for torch.
 _HOMES = {
     "Model": "sno.solving.model",
     "load": "sno.solving.model",
     "replay": "sno.solving.measured",
-    "Samples": "sno.solving.samples",
+    "Samples": "sno.inputs.samples",
     "Solution": "sno.solving.solution",
     "fit": "sno.training.fit",
 }

@@ -14,14 +14,14 @@ from sno.errors import SnoError
 from sno.formats.config import read_config
 from sno.formats.plots import Region, check_picture, plot_prior, save_figure
 from sno.formats.write import atomic_path, check_writable
-from sno.problem.grids.build import build_space
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import transform
-from sno.problem.outline import Outline
 from sno.problem.statement import Problem
 from sno.sampling.pairs import POINTS, equispaced_space, pair_arrays
 from sno.sampling.sampler import Sampler
 from sno.solving.contraction import contract
+from sno.spaces.build import build_space
+from sno.spaces.outline import Outline
+from sno.spaces.space import Space
+from sno.spaces.tensors import transform
 
 MOST_MEGABYTES = 4_000  # the pairs are held in memory until they are written
 _CHUNK_VALUES = 100_000

@@ -192,10 +192,10 @@ def _evaluate(
 
 
 def _replay(model: "Model", options: argparse.Namespace, inputs: dict[str, str]) -> "Replay":
+    from sno.inputs.files import read_input
+    from sno.inputs.samples import Samples
     from sno.problem.expressions import number
-    from sno.solving.files import read_input
     from sno.solving.measured import replay
-    from sno.solving.samples import Samples
 
     problem, bounds = model.problem, model.problem.domain.bounds
     # Measurements run past the trained window, so no grid can be assumed and no gap is out of range.

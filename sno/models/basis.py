@@ -11,8 +11,8 @@ from torch.nn import functional
 
 from sno.models.distributed import from_first_rank, mean_over_ranks
 from sno.problem.domain import Face
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import Table, along, full_precision, transform
+from sno.spaces.space import Space
+from sno.spaces.tensors import Table, along, full_precision, transform
 
 # Real solutions have corners and layers that no smooth draw has. So the learnt variances get a floor that
 # decays as a power of the roughness k in [0, 1]: FLOOR (KNEE^2 + k^2)^(-DECAY), with FLOOR set by SHARE.

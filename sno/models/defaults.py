@@ -9,9 +9,9 @@ from sno.errors import SnoError
 from sno.models.paper.defaults import complete_paper
 from sno.models.separable import check_separable
 from sno.problem import keys
-from sno.problem.grids.build import build_space, checked_grid
 from sno.problem.statement import Problem
 from sno.settings import Settings
+from sno.spaces.build import build_space, checked_grid
 
 _LARGEST_DERIVED_BASIS = 4096
 

@@ -8,10 +8,10 @@ from torch import Tensor, nn
 
 from sno.models.basis import Basis
 from sno.models.metrics import RelativeL2, relative_l2
-from sno.problem.grids.build import build_space
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Batch
 from sno.settings import Settings, derived
+from sno.spaces.build import build_space
 
 
 class FunctionEncoder(LightningModule):

@@ -6,11 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from sno.models.distributed import mean_over_ranks
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import full_precision
-from sno.problem.instance import Instance
 from sno.problem.relation import NORMAL, Relation, names_in
 from sno.sampling.sampler import Batch
+from sno.spaces.instance import Instance
+from sno.spaces.space import Space
+from sno.spaces.tensors import full_precision
 
 
 class Features(nn.Module):

@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from sno.models.basis import Basis
 from sno.models.linearisation import Linearisation
 from sno.problem.expressions import evaluate
-from sno.problem.grids.tensors import full_precision
-from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
+from sno.spaces.instance import Instance
+from sno.spaces.tensors import full_precision
 
 
 class LinearPath(nn.Module, ABC):

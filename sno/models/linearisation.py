@@ -7,11 +7,11 @@ from torch import Tensor, nn
 
 from sno.models.distributed import mean_over_ranks
 from sno.problem.expressions import evaluate
-from sno.problem.grids.axis import Derivatives
-from sno.problem.grids.space import Space
-from sno.problem.instance import Instance
 from sno.problem.relation import NORMAL, Relation
 from sno.sampling.sampler import Batch
+from sno.spaces.axis import Derivatives
+from sno.spaces.instance import Instance
+from sno.spaces.space import Space
 
 _PROBES = 256  # per batch
 

@@ -11,9 +11,9 @@ from sno.models.blocks import Block, Linear, Pointwise, zeroed
 from sno.models.features import Features, blank, typical_size
 from sno.models.linear import LinearPath
 from sno.models.tokens import build_tokens
-from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
 from sno.settings import OperatorSettings, derived
+from sno.spaces.instance import Instance
 
 
 class Correction(nn.Module):

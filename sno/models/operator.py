@@ -17,9 +17,9 @@ from sno.models.metrics import RelativeL2, relative_l2
 from sno.models.network import Correction, build_correction
 from sno.models.optimizers import scheduled
 from sno.models.separable import SeparablePath
-from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
 from sno.settings import Settings, derived
+from sno.spaces.instance import Instance
 
 _GRADIENT_NORM = 1.0
 _LEAST_GAIN = 0.02  # below it the network is not worth its time

@@ -19,10 +19,10 @@ from sno.models.distributed import from_first_rank
 from sno.models.linear import LinearPath
 from sno.problem.domain import START, TIME
 from sno.problem.elementary import product
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import along, spread
 from sno.problem.relation import names_in
 from sno.sampling.sampler import Batch
+from sno.spaces.space import Space
+from sno.spaces.tensors import along, spread
 
 _PROBES = 32
 

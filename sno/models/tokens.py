@@ -7,8 +7,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from sno.models.basis import Basis
-from sno.problem.grids.axis import Axis
-from sno.problem.grids.tensors import Table, along, full_precision, transform
+from sno.spaces.axis import Axis
+from sno.spaces.tensors import Table, along, full_precision, transform
 
 _OVERLAP = 0.25  # of the stride, on each side
 _LARGE = 16_000  # nodes

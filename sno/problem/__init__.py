@@ -1,1 +1,1 @@
-"""What the user states: equation, domain and conditions. No learning here."""
+"""What the user states, as text and symbols. No nodes and no learning here."""

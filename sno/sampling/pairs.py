@@ -7,13 +7,13 @@ from torch import Tensor
 from sno import limits
 from sno.errors import SnoError
 from sno.problem.domain import RIM
-from sno.problem.grids.axis import Axis
-from sno.problem.grids.build import build_space
-from sno.problem.grids.interval import Interval
-from sno.problem.grids.periodic import Periodic
-from sno.problem.grids.space import Space
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Batch
+from sno.spaces.axis import Axis
+from sno.spaces.build import build_space
+from sno.spaces.interval import Interval
+from sno.spaces.periodic import Periodic
+from sno.spaces.space import Space
 
 POINTS = "points"
 

@@ -11,13 +11,13 @@ from torch import Tensor, nn
 
 from sno.problem.domain import TIME
 from sno.problem.expressions import evaluate
-from sno.problem.grids.axis import Derivatives
-from sno.problem.grids.space import Shape, Space
-from sno.problem.grids.tensors import Table, full_precision
-from sno.problem.instance import Instance
 from sno.problem.prior import Scales
 from sno.problem.relation import Relation
 from sno.sampling.networks import AutogradNetwork, FourierFeatures, Terms
+from sno.spaces.axis import Derivatives
+from sno.spaces.instance import Instance
+from sno.spaces.space import Shape, Space
+from sno.spaces.tensors import Table, full_precision
 
 Network = FourierFeatures | AutogradNetwork
 

@@ -1,1 +1,1 @@
-"""From a user's inputs to a Solution: reading, finetuning, rollout and trust."""
+"""Finetuning, rollout, Model and Solution."""

@@ -18,12 +18,12 @@ from torch import Tensor
 
 from sno.models.linear import LinearPath
 from sno.models.operator import OperatorTransformer
-from sno.problem.grids.tensors import full_precision
-from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
 from sno.settings import FinetuneSettings, derived
 from sno.solving.krylov import gmres
 from sno.solving.lbfgs import lbfgs
+from sno.spaces.instance import Instance
+from sno.spaces.tensors import full_precision
 
 _KRYLOV_STEPS = 100
 _FORCING = 1e-2  # how far a Newton step of a nonlinear problem solves its linear system

@@ -11,11 +11,11 @@ from torch import Tensor
 from sno.errors import SnoError
 from sno.models.encoder import FunctionEncoder
 from sno.problem.expressions import evaluate
-from sno.problem.grids.axis import Derivatives
-from sno.problem.grids.tensors import full_precision
-from sno.problem.instance import Instance
 from sno.problem.relation import Orders
 from sno.settings import FinetuneSettings, derived
+from sno.spaces.axis import Derivatives
+from sno.spaces.instance import Instance
+from sno.spaces.tensors import full_precision
 
 _TABLE_VALUES = 500_000  # per derivative; past it, differentiating axis by axis is faster
 _PROBES = 8

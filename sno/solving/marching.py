@@ -8,55 +8,64 @@ from torch import Tensor
 from tqdm.auto import tqdm
 
 from sno.models.operator import OperatorTransformer
-from sno.problem.instance import Instance
+from sno.solving.finetune import finetune
 from sno.solving.rollout import hand_over
 from sno.solving.stability import stabilised
+from sno.spaces.instance import Instance
 
 _CHUNK_VALUES = 200_000  # per field, so that a chunk's fields stay in the cache
 _MOST_ROWS = 1024  # on a small grid the network's tokens outweigh the fields
 _READ_ROWS = 128  # reading has a high fixed cost
 
 
-def chunks(operator: OperatorTransformer, count: int, fewest: int = 1) -> list[slice]:
-    rows = max(fewest, operator.linear.fewest_rows, min(_CHUNK_VALUES // operator.space.size, _MOST_ROWS))
-    rows = -(-count // -(-count // rows))  # evenly
-    return [slice(start, min(start + rows, count)) for start in range(0, count, rows)]
+class Marcher:
+    def __init__(self, operator: OperatorTransformer) -> None:
+        self.operator = operator
 
+    def chunks(self, count: int, fewest: int = 1) -> list[slice]:
+        operator = self.operator
+        rows = max(fewest, operator.linear.fewest_rows, min(_CHUNK_VALUES // operator.space.size, _MOST_ROWS))
+        rows = -(-count // -(-count // rows))  # evenly
+        return [slice(start, min(start + rows, count)) for start in range(0, count, rows)]
 
-def march(
-    operator: OperatorTransformer,
-    count: int,
-    shifts: Sequence[float],
-    read: Callable[[slice, float], Instance],
-    solve: Callable[[Instance, slice, int], Tensor],
-) -> Tensor:
-    """(count, windows, basis size). `solve` gets the instance, its rows and the window's number."""
-    latest: dict[int, tuple[Instance, Tensor]] = {}
-    windows = []
-    for window, shift in _progress(shifts):
-        parts = []
-        for rows, instance in _instances(operator, count, read, shift):
-            if window:
-                before, coefficients = latest[rows.start]
-                u = operator.basis.values(stabilised(operator.linear, coefficients.double()))
-                instance = hand_over(operator.space, u, before, instance, shift - shifts[window - 1])
-            parts.append(solve(instance, rows, window))
-            if len(shifts) > 1:
-                latest[rows.start] = Instance([], instance.given, instance.shape), parts[-1]
-        windows.append(torch.cat(parts).cpu())
-    return torch.stack(windows, 1)
+    def converge(self, instance: Instance, guess: Tensor) -> tuple[Tensor, Tensor]:
+        result = finetune(self.operator.linear, instance, guess, self.operator.settings.finetune)
+        return result.coefficients, result.defect
 
+    def march(
+        self,
+        count: int,
+        shifts: Sequence[float],
+        read: Callable[[slice, float], Instance],
+        solve: Callable[[Instance, slice, int], Tensor],
+    ) -> Tensor:
+        """(count, windows, coefficients). `solve` gets the instance, its rows and the window's number."""
+        operator = self.operator
+        latest: dict[int, tuple[Instance, Tensor]] = {}
+        windows = []
+        for window, shift in _progress(shifts):
+            parts = []
+            for rows, instance in self._instances(count, read, shift):
+                if window:
+                    before, coefficients = latest[rows.start]
+                    u = operator.basis.values(stabilised(operator.linear, coefficients.double()))
+                    instance = hand_over(operator.space, u, before, instance, shift - shifts[window - 1])
+                parts.append(solve(instance, rows, window))
+                if len(shifts) > 1:
+                    latest[rows.start] = Instance([], instance.given, instance.shape), parts[-1]
+            windows.append(torch.cat(parts).cpu())
+        return torch.stack(windows, 1)
 
-def _instances(
-    operator: OperatorTransformer, count: int, read: Callable[[slice, float], Instance], shift: float
-) -> Iterator[tuple[slice, Instance]]:
-    for group in chunks(operator, count, _READ_ROWS):
-        instances = read(group, shift)
-        for rows in chunks(operator, len(instances)):
-            yield (
-                slice(group.start + rows.start, group.start + rows.stop),
-                instances[rows].to(operator.device),
-            )
+    def _instances(
+        self, count: int, read: Callable[[slice, float], Instance], shift: float
+    ) -> Iterator[tuple[slice, Instance]]:
+        for group in self.chunks(count, _READ_ROWS):
+            instances = read(group, shift)
+            for rows in self.chunks(len(instances)):
+                yield (
+                    slice(group.start + rows.start, group.start + rows.stop),
+                    instances[rows].to(self.operator.device),
+                )
 
 
 def _progress(shifts: Sequence[float]) -> Iterator[tuple[int, float]]:

@@ -10,14 +10,14 @@ import torch
 from scipy.interpolate import NdBSpline, make_interp_spline, make_lsq_spline
 
 from sno.errors import SnoError, suggestion
+from sno.inputs.interpolation.axis import Axis
+from sno.inputs.interpolation.field import SampledField, Sites
+from sno.inputs.interpolation.sites import SAME_PLANE, Coordinate
+from sno.inputs.samples import Samples, as_numpy
 from sno.problem.domain import TIME
 from sno.problem.expressions import evaluate, parse, resolver
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
-from sno.solving.interpolation.axis import Axis
-from sno.solving.interpolation.field import SampledField, Sites
-from sno.solving.interpolation.sites import SAME_PLANE, Coordinate
-from sno.solving.samples import Samples, as_numpy
 
 if TYPE_CHECKING:
     from sno.solving.model import Model

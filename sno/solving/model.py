@@ -7,14 +7,14 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError
+from sno.inputs.given import Inputs
 from sno.models import file
 from sno.models.operator import OperatorTransformer
-from sno.problem.instance import Instance
 from sno.solving.finetune import refine
-from sno.solving.inputs import Inputs
-from sno.solving.marching import march
+from sno.solving.marching import Marcher
 from sno.solving.rollout import window_shifts
 from sno.solving.solution import Solution
+from sno.spaces.instance import Instance
 
 
 class Model:
@@ -51,7 +51,7 @@ class Model:
         def predict(instance: Instance, rows: slice, window: int) -> Tensor:
             return self.coefficients(instance, finetune)
 
-        coefficients = march(self.operator, len(given), shifts, given.read, predict)
+        coefficients = Marcher(self.operator).march(len(given), shifts, given.read, predict)
         given.forget()
         return Solution(self.operator, given, shifts, coefficients, finetune)
 

@@ -15,12 +15,12 @@ from torch.nn import functional
 
 from sno.models.basis import Basis
 from sno.problem.elementary import product
-from sno.problem.grids.axis import chebyshev
-from sno.problem.grids.interval import Interval
-from sno.problem.grids.space import Shape
-from sno.problem.grids.star import REACH, TOLERANCE
-from sno.problem.grids.tensors import Table
-from sno.problem.outline import Outline
+from sno.spaces.axis import chebyshev
+from sno.spaces.interval import Interval
+from sno.spaces.outline import Outline
+from sno.spaces.space import Shape
+from sno.spaces.star import REACH, TOLERANCE
+from sno.spaces.tensors import Table
 
 _CELLS_PER_NODE = 3
 # Powers of the offset within a cell -> the weights of its four coefficients.

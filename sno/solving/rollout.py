@@ -10,9 +10,9 @@ from sno import limits
 from sno.errors import SnoError
 from sno.problem.domain import START, TIME
 from sno.problem.expressions import evaluate
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import Table, along
-from sno.problem.instance import Instance
+from sno.spaces.instance import Instance
+from sno.spaces.space import Space
+from sno.spaces.tensors import Table, along
 
 
 def window_shifts(space: Space, until: float | None) -> list[float]:

@@ -9,14 +9,15 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError
+from sno.inputs.given import Inputs
+from sno.inputs.readers import as_tensor
 from sno.models.operator import OperatorTransformer
 from sno.problem.domain import TIME
-from sno.problem.grids.interval import TOLERANCE
 from sno.solving.contraction import contract
-from sno.solving.inputs import Inputs
+from sno.solving.marching import Marcher
 from sno.solving.polar import has_table, polar_values
-from sno.solving.readers import as_tensor
-from sno.solving.trust import Assessment, assess
+from sno.spaces.interval import TOLERANCE
+from sno.trust.assessment import Assessment, assess
 
 _CHUNK_VALUES = 1_000_000
 
@@ -101,7 +102,9 @@ class Solution:
 
     @functools.cached_property
     def _assessment(self) -> Assessment:
-        return assess(self._operator, self._inputs, self._shifts, self.coefficients.detach(), self.finetuned)
+        return assess(
+            Marcher(self._operator), self._inputs, self._shifts, self.coefficients.detach(), self.finetuned
+        )
 
     def _points(self, points: Any) -> Tensor:
         where, dimensions = as_tensor(points, "points").double(), len(self.coordinates)

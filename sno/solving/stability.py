@@ -16,7 +16,7 @@ from sno.models.dense import DensePath
 from sno.models.linear import LinearPath
 from sno.models.separable import SeparablePath
 from sno.problem.domain import START
-from sno.problem.grids.tensors import Table
+from sno.spaces.tensors import Table
 
 _GROWTH = 1.0005  # per window
 _ROUGH = 0.8  # of the features in time

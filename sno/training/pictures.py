@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from sno.models.encoder import FunctionEncoder
 from sno.models.operator import OperatorTransformer
-from sno.problem.grids.space import Space
 from sno.sampling.data import SamplerDataModule
+from sno.spaces.space import Space
 
 SECONDS_BETWEEN_PICTURES = 60  # drawing one takes about half a second
 CURVES = 4

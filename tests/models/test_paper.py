@@ -11,11 +11,11 @@ from sno.models.build import build_encoder, build_operator
 from sno.models.defaults import complete
 from sno.models.metrics import relative_l2
 from sno.models.paper.sensors import Sensors
-from sno.problem.grids.build import build_space
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Sampler
 from sno.settings import Settings
 from sno.solving.finetune import validate
+from sno.spaces.build import build_space
 from sno.training.keys import merged
 
 NARROW = {

@@ -6,9 +6,9 @@ import yaml
 from sno import SnoError
 from sno.formats.config import read_config
 from sno.models.defaults import complete
-from sno.problem.grids.build import default_grid
 from sno.problem.statement import Problem
 from sno.settings import Settings
+from sno.spaces.build import default_grid
 
 ENDS = {"ends": {"at": "boundary", "gives": "u"}}
 START = {"u0": {"at": "t = 0", "gives": "u"}}

@@ -32,3 +32,12 @@ def test_a_stopped_run_ends_as_the_undisturbed_one_did(name, tmp_path):
     model = sno.fit(FOLDER / "configs" / f"{name}.yaml", run_dir, wandb={"enabled": False})
     assert (run_dir / "encoder" / "trained.ckpt").read_bytes() == encoder
     assert_answers(model, name, 1e-3)  # training repeats bit for bit on one kind of processor only
+
+
+def test_a_module_opens_under_the_path_that_it_had():
+    from sno.problem.grids.build import build_space
+    from sno.solving.samples import Samples
+
+    from sno.spaces import build
+
+    assert Samples is sno.Samples and build_space is build.build_space

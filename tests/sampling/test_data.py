@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from sno.formats.config import read_config
-from sno.problem.grids.build import build_space
 from sno.problem.statement import Problem
 from sno.sampling.data import SamplerDataModule, batch_seed
 from sno.sampling.sampler import Sampler
+from sno.spaces.build import build_space
 
 
 @pytest.fixture(scope="module")

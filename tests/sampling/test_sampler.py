@@ -3,10 +3,10 @@ import pytest
 import torch
 
 from sno.formats.config import read_config
-from sno.problem.grids.build import build_space
-from sno.problem.grids.shapes import network_radii, polygon_radii
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Sampler
+from sno.spaces.build import build_space
+from sno.spaces.shapes import network_radii, polygon_radii
 
 SMALL_BALL = {"t": 6, "degree": 3}
 

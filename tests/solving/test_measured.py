@@ -3,9 +3,9 @@ import pytest
 
 import sno
 from sno.errors import SnoError
+from sno.inputs.samples import Samples
 from sno.problem.statement import Problem
 from sno.solving.measured import Record, replay
-from sno.solving.samples import Samples
 
 DARCY = {
     "equation": "a * (u_xx + u_yy) + a_x * u_x - k * u^3 = f",

@@ -19,13 +19,13 @@ from sno.evaluation.bench.results import Result
 from sno.evaluation.bench.sampling import SEED, step_seconds
 from sno.evaluation.bench.timing import Side, Stopwatch
 from sno.evaluation.rows import relative_errors
+from sno.inputs.samples import Samples
 from sno.models.metrics import relative_l2
-from sno.problem.grids.space import Space
 from sno.problem.statement import Problem
 from sno.sampling.pairs import POINTS, equispaced_space, pair_arrays
 from sno.sampling.sampler import Batch, Sampler
 from sno.solving.model import Model
-from sno.solving.samples import Samples
+from sno.spaces.space import Space
 from sno.training.fit import fit
 
 _PROBE_STEPS = 10

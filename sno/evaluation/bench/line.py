@@ -9,8 +9,8 @@ from sno.evaluation.functions.base import in_turn, random_stream
 from sno.evaluation.functions.series import gaussian_process
 from sno.evaluation.references.two_point import solve_reaction_diffusion
 from sno.evaluation.suites.reaction_diffusion import DIFFUSIVITY, LENGTHS
+from sno.inputs.samples import Samples
 from sno.solving.model import Model
-from sno.solving.samples import Samples
 
 SAMPLES = np.linspace(-1, 1, 257)
 _CHUNK_VALUES = 16_384

@@ -13,8 +13,8 @@ from sno.evaluation.references import AtPoints
 from sno.evaluation.references.finite_elements import solve_poisson
 from sno.evaluation.references.star_mesh import MOST_SECTORS, Fan
 from sno.evaluation.suites.poisson import CIRCLE, LENGTHS
+from sno.inputs.samples import Samples
 from sno.solving.model import Model
-from sno.solving.samples import Samples
 
 SAMPLES = np.linspace(-1, 1, 64)
 DIRECTIONS = CIRCLE[::4]

@@ -5,8 +5,8 @@ import numpy as np
 from sno.evaluation.bench.case import Case, Peer, resampling
 from sno.evaluation.functions.base import random_stream
 from sno.evaluation.suites.viv import DECAY, HORIZON, LENGTH, MASS, TENSION, WINDOWS, lift, standing
+from sno.inputs.samples import Samples
 from sno.solving.model import Model
-from sno.solving.samples import Samples
 
 
 class Riser(Case):

@@ -15,11 +15,11 @@ from sno.evaluation.report import percent
 from sno.evaluation.rows import relative_errors
 from sno.models.defaults import complete
 from sno.models.operator import OperatorTransformer
-from sno.problem.grids.build import build_space
 from sno.problem.statement import Problem
 from sno.sampling.pairs import equispaced_space
 from sno.sampling.sampler import Sampler
 from sno.settings import Settings, derived
+from sno.spaces.build import build_space
 
 SEED = 6  # training's seeds lie above 2^31
 _BATCHES = 3

@@ -8,8 +8,8 @@ from sno.evaluation.functions.series import gaussian_process
 from sno.evaluation.references import OnGrid, richardson
 from sno.evaluation.references.leapfrog import solve_sine_gordon
 from sno.evaluation.suites.sine_gordon import GRID, LENGTHS, POINTS, REFINEMENT
+from sno.inputs.samples import Samples
 from sno.solving.model import Model
-from sno.solving.samples import Samples
 
 _CHUNK_VALUES = 40_000  # in one time level, so that a step stays in the cache
 

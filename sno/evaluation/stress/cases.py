@@ -16,7 +16,7 @@ from sno.evaluation.references.star_mesh import Fan
 from sno.evaluation.references.two_point import solve_reaction_diffusion
 from sno.evaluation.rows import Instances
 from sno.evaluation.suites import viv
-from sno.solving.samples import Samples
+from sno.inputs.samples import Samples
 
 Function = Callable[..., np.ndarray]
 Cases = Iterator[tuple[str, Instances]]

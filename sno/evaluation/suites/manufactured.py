@@ -13,15 +13,16 @@ import torch
 
 from sno.evaluation.functions.base import random_stream
 from sno.evaluation.rows import Instances, Row, Settings, Suite
+from sno.inputs.given import Inputs
 from sno.problem.domain import RIM
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import transform
-from sno.problem.instance import Instance
-from sno.problem.outline import Outline
 from sno.sampling.sampler import Sampler
-from sno.solving.inputs import Inputs
+from sno.solving.marching import Marcher
 from sno.solving.model import Model
-from sno.solving.trust import Assessment, assess
+from sno.spaces.instance import Instance
+from sno.spaces.outline import Outline
+from sno.spaces.space import Space
+from sno.spaces.tensors import transform
+from sno.trust.assessment import Assessment, assess
 
 DESCRIPTION = (
     "This problem has no independent reference. These are manufactured solutions from the model's own "
@@ -79,7 +80,9 @@ class _Answer:
 
     @functools.cached_property
     def _assessment(self) -> Assessment:
-        return assess(self.model.operator, self.given, [0.0], self.coefficients[:, None], self.finetuned)
+        return assess(
+            Marcher(self.model.operator), self.given, [0.0], self.coefficients[:, None], self.finetuned
+        )
 
     @property
     def error_estimate(self) -> np.ndarray:

@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor, nn
 
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import full_precision
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, derived
+from sno.spaces.space import Space
+from sno.spaces.tensors import full_precision
 
 _REACH = 4.5  # the highest frequency, in units of the prior's roughest scale; f reaches further than u
 

@@ -6,8 +6,8 @@ from typing import Any
 from sno import limits
 from sno.errors import SnoError
 from sno.problem import keys
-from sno.problem.grids.space import Space
 from sno.settings import EncoderSettings, Settings
+from sno.spaces.space import Space
 
 _STEPS = 10_000
 _SCATTERED_SENSORS = 1000

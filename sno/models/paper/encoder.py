@@ -12,10 +12,10 @@ from sno.models.optimizers import scheduled
 from sno.models.paper.basis import NeuralBasis
 from sno.models.paper.coefficients import PooledSet, coefficient_network
 from sno.models.paper.sensors import Sensors, grid_points
-from sno.problem.grids.tensors import full_precision
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Batch
 from sno.settings import Settings, derived
+from sno.spaces.tensors import full_precision
 
 Function = Literal["u", "f"]
 

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from sno.models.operator import OperatorTransformer
 from sno.models.paper.transformer import Transformer
 from sno.problem.domain import RIM, Face
-from sno.problem.instance import Instance
 from sno.sampling.sampler import Batch
+from sno.spaces.instance import Instance
 
 
 class PaperOperator(OperatorTransformer):

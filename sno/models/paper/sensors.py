@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from sno.problem.domain import STAR_RADIUS, Domain
-from sno.problem.grids.space import Space
-from sno.problem.grids.tensors import Table, full_precision, transform
+from sno.spaces.space import Space
+from sno.spaces.tensors import Table, full_precision, transform
 
 
 class Sensors:

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from sno.models.distributed import mean_over_ranks
-from sno.problem.grids.tensors import full_precision
 from sno.settings import OperatorSettings, derived
+from sno.spaces.tensors import full_precision
 
 
 class Tokens(nn.Module):

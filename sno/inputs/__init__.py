@@ -1,0 +1,1 @@
+"""Whatever a user gives, to values on a space."""

@@ -1,0 +1,164 @@
+"""A user's inputs, read onto a grid one chunk of instances at a time."""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sno.errors import SnoError, suggestion
+from sno.inputs.files import is_file, read_input, read_vertices
+from sno.inputs.interpolation.field import Sites
+from sno.inputs.readers import Constant, Formula, Function, Reader, Request, Sampled, as_tensor
+from sno.inputs.samples import Samples
+from sno.problem.domain import RIM, START, TIME, Face
+from sno.problem.expressions import number
+from sno.spaces.instance import Instance
+from sno.spaces.outline import Outline
+from sno.spaces.space import Space
+
+_DOUBLE = torch.zeros((), dtype=torch.float64)
+
+
+class Inputs:
+    """`batch` is None where no input is batched."""
+
+    def __init__(self, space: Space, given: Mapping[str, Any], until: float | None = None) -> None:
+        self.space, self.problem, self.until = space, space.problem, until
+        defaults = {
+            r.input: self.problem.fixed[r.input] for r in space.relations if r.input in self.problem.fixed
+        }
+        self._check_names(given, defaults)
+        given = {**defaults, **given}
+        self.outline: Outline | None = None
+        batches: dict[str, int | None] = {}
+        self.tensor = isinstance(given.get("geometry"), Tensor)
+        if space.deforms:
+            geometry = given.pop("geometry")
+            if isinstance(geometry, str | Path):
+                geometry = read_vertices(geometry, self.problem)
+            if isinstance(geometry, list | tuple) and len({np.shape(part) for part in geometry}) > 1:
+                raise SnoError(
+                    "geometry: the outlines differ in length. Pad the shorter by repeating a vertex."
+                )
+            vertices = as_tensor(geometry, "geometry").double()
+            self.outline = Outline.from_vertices(vertices)
+            batches["geometry"] = len(vertices) if vertices.ndim == 3 else None
+        self.shape = space.shape_from(self.outline)
+        self.readers = {name: self._reader(name, value) for name, value in given.items()}
+        for name, reader in self.readers.items():
+            if isinstance(reader, Function):  # only its answer tells its batch
+                face = next((relation.face for relation in space.relations if relation.input == name), None)
+                reader.read(self._request(space, face, slice(None), 0.0, False))
+            batches[name] = reader.batch
+            self.tensor |= reader.tensor
+        sizes = {name: size for name, size in batches.items() if size is not None}
+        if len(set(sizes.values()) - {1}) > 1:
+            listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+            raise SnoError(
+                f"the inputs' batches differ: {listed}. Give each the same number of instances, or one."
+            )
+        self.batch = max(sizes.values(), default=None)
+
+    def _check_names(self, given: Mapping[str, Any], defaults: Mapping[str, float]) -> None:
+        problem = self.problem
+        for name in given:
+            if name in problem.inputs or name in defaults:
+                continue
+            if name in problem.fixed or name in problem.constants:
+                raise SnoError(
+                    f"'{name}' is fixed in this model. To vary it, train with a range for a parameter, "
+                    "or without 'equals' for a condition."
+                )
+            raise SnoError(f"unknown input '{name}'. {suggestion(name, problem.inputs)}")
+        if missing := [name for name in problem.inputs if given.get(name) is None]:
+            raise SnoError(
+                f"missing input: {', '.join(missing)}. This model takes {', '.join(problem.inputs)}."
+            )
+
+    def _reader(self, name: str, value: Any) -> Reader:
+        if is_file(value):
+            value = read_input(value, name, self.problem, self.until, self.outline)
+        if name in self.problem.ranges:
+            return Constant(
+                number(value, self.problem.constants, name) if isinstance(value, str) else value, name
+            )
+        if isinstance(value, str):
+            return Formula(value, name, self.problem)
+        if isinstance(value, Samples):
+            return Sampled(value, name, self.problem)
+        return Function(value, name, self.problem) if callable(value) else Constant(value, name)
+
+    def __len__(self) -> int:
+        return self.batch or 1
+
+    def outline_of(self, rows: slice) -> Outline | None:
+        return self.outline if self.outline is None or len(self.outline) == 1 else self.outline[rows]
+
+    def shape_of(self, rows: slice, space: Space | None = None) -> dict[str, Tensor]:
+        if space is not None and space is not self.space:
+            return space.shape_from(self.outline_of(rows))
+        return {name: values if len(values) == 1 else values[rows] for name, values in self.shape.items()}
+
+    def read(self, rows: slice, shift: float = 0.0, finer: tuple[Space, Space] | None = None) -> Instance:
+        """Some instances, in the window that starts `shift` later.
+
+        `finer` asks for a second reading, on one grid for the domain and another for its faces. After the
+        first window the initial conditions are left at zero, for the rollout to fill in.
+        """
+        inner, outer = finer or (self.space, self.space)
+        count = len(range(len(self))[rows])
+
+        def values(name: str, face: Face | None) -> Tensor:
+            space = outer if face else inner
+            shape = space.shape_of(face)
+            if shift and face == START:
+                return _DOUBLE.expand(count, *shape)
+            found = self.readers[name].read(self._request(space, face, rows, shift, finer is not None))
+            if not found.detach().sum().isfinite():
+                raise SnoError(
+                    f"{name} is NaN or infinite somewhere in the domain. Give finite values everywhere."
+                )
+            if name in self.problem.ranges:
+                return found.reshape(-1, *(1,) * len(shape)).expand(count, *(-1,) * len(shape))
+            return found.reshape(-1, *(shape if found.shape[1] > 1 else (1,) * len(shape))).expand(
+                count, *shape
+            )
+
+        return Instance(
+            [values(relation.input, relation.face) for relation in inner.relations],
+            {name: values(name, None) for name in (*self.problem.ranges, *self.problem.fields)},
+            {name: part.expand(count, *part.shape[1:]) for name, part in self.shape_of(rows, inner).items()},
+        )
+
+    def forget(self) -> None:
+        """Drops the functions' answers, which can be large."""
+        for reader in self.readers.values():
+            if isinstance(reader, Function):
+                reader.answers.clear()
+
+    def _request(self, space: Space, face: Face | None, rows: slice, shift: float, second: bool) -> Request:
+        return Request((face, shift, space), functools.partial(self._sites, space, face, shift), rows, second)
+
+    def _sites(self, space: Space, face: Face | None, shift: float, rows: slice) -> Sites:
+        coordinates = self.problem.coordinates
+        if space.deforms:
+            points, lines = space.locations(self.shape_of(rows, space), _DOUBLE, face), None
+        else:
+            points, lines = _fixed_nodes(space, face)
+        if shift:
+            offsets = [shift * (name == TIME) for name in coordinates]
+            points = points + points.new_tensor(offsets)
+            lines = lines and tuple(line + offset for line, offset in zip(lines, offsets, strict=True))
+        star = [coordinates.index(name) for name in self.problem.domain.star]
+        outline = self.outline_of(rows) if face == RIM else None
+        return Sites(points, lines, outline, (star[0], star[1]) if star else None)
+
+
+@functools.lru_cache(maxsize=32)
+def _fixed_nodes(space: Space, face: Face | None) -> tuple[Tensor, tuple[np.ndarray, ...] | None]:
+    with torch.inference_mode(False):
+        return space.locations({}, _DOUBLE, face), space.lines(face)

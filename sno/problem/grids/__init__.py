@@ -1,1 +1,0 @@
-"""Grids, quadrature and smooth features. Each kind of domain is one file; `build_space` picks it."""

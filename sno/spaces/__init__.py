@@ -1,0 +1,1 @@
+"""Where functions live: axes, stars and balls, with their places, derivatives and quadrature."""

@@ -1,0 +1,131 @@
+"""The unit ball: quasi-random nodes, and polynomials of bounded total degree as features."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+import scipy.special
+import torch
+from torch import Tensor
+
+from sno import limits
+from sno.problem.relation import Orders
+from sno.spaces.axis import Axis, Derivatives, chebyshev, chebyshev_derivative, orthonormalising
+from sno.spaces.interval import TOLERANCE
+from sno.spaces.tensors import Table, spread
+
+
+def ball_sizes(dimensions: int, degree: int) -> tuple[int, int]:
+    """The numbers of features and of inner nodes."""
+    features = math.comb(degree + dimensions, dimensions)
+    return features, max(4 * features, min(16 * features, 3000))
+
+
+class Ball(Axis):
+    """With `vanishes`, each feature has the factor 1 - |x|^2. Without, the last nodes lie on the sphere."""
+
+    ordered = False
+
+    def __init__(self, names: tuple[str, ...], degree: int, vanishes: bool, density: float = 1) -> None:
+        self.names, self.degree, self.vanishes = names, degree, vanishes
+        dimensions = len(names)
+        # In many dimensions the degree must stay low. A Gaussian factor, which the prior's eigenfunctions
+        # have too, then nearly halves the error.
+        self._bell = degree / 4.5 if vanishes and dimensions > 3 else 0.0
+        powers = [
+            np.bincount(chosen, minlength=dimensions).astype(int) if chosen else np.zeros(dimensions, int)
+            for total in range(degree + 1)
+            for chosen in itertools.combinations_with_replacement(range(dimensions), total)
+        ]
+        self._powers = Table(np.array(powers).T)
+        degrees = self._powers.array.sum(0)
+        self.roughness = degrees / (degree + 1)
+        self._traces = int((degrees >= degree - 1).sum())  # independent polynomials on the sphere
+        self.spare = 0 if vanishes else self._traces
+        self._inner = round(density * ball_sizes(dimensions, degree)[1])
+        self.nodes = _quasi_random(self._inner, dimensions)
+        self.weights = np.full(self._inner, 1 / self._inner)
+        if not vanishes:
+            sphere = _quasi_random(4 * self._traces, dimensions)
+            self.nodes = np.concatenate([self.nodes, sphere / np.linalg.norm(sphere, axis=1, keepdims=True)])
+            self.weights = np.pad(self.weights, (0, len(sphere)))
+
+    def features(self, points: Tensor, orders: Orders | None = None) -> Tensor:
+        return self._raw(points, orders or (0,) * len(self.names)) @ self._mixing.like(points)
+
+    def contains(self, points: Tensor) -> Tensor:
+        return points.norm(dim=-1) <= 1 + 2 * TOLERANCE
+
+    def refined(self, factor: float) -> "Ball":
+        finer = Ball(self.names, self.degree, vanishes=False, density=factor)
+        if self.vanishes:
+            finer.nodes, finer.weights = finer.nodes[: finer._inner], finer.weights[: finer._inner]
+        return finer
+
+    def face(self, upper: bool) -> tuple[slice, np.ndarray]:
+        rim = slice(self._inner, None)
+        traces = np.linalg.svd(self.table()[rim], full_matrices=False)[0][:, : self._traces]
+        return rim, traces.T / math.sqrt(len(traces))
+
+    def constrain(self, derivatives: Derivatives, axis: int, columns: slice) -> Derivatives:
+        @functools.cache
+        def constrained(orders: Orders) -> Tensor:
+            def inner(own: Orders) -> Tensor:
+                return derivatives((*orders[: columns.start], *own, *orders[columns.stop :]))
+
+            like = inner(orders[columns])
+            x = [spread(column[None], axis, like.ndim - 1) for column in self._columns.like(like)]
+            return _times_envelope(inner, x, orders[columns])
+
+        return constrained if self.vanishes else derivatives
+
+    @functools.cached_property
+    def _columns(self) -> Table:
+        return Table(self.nodes.T)
+
+    @functools.cached_property
+    def _mixing(self) -> Table:
+        values = self._raw(torch.from_numpy(self.nodes), (0,) * len(self.names))
+        return Table(orthonormalising(values.numpy(), self.weights))
+
+    def _raw(self, points: Tensor, orders: Orders) -> Tensor:
+        count = self.degree + 1 + limits.DERIVATIVE_ORDER
+        lines = (
+            chebyshev(points, count) * (-self._bell * points[..., None] ** 2).exp()
+        )  # (..., coordinates, count)
+        # (p(x) exp(-bell x^2))' = (p' - 2 bell x p) exp(-bell x^2), and 2 x T_k = T_(k-1) + T_(k+1).
+        twice_x = np.eye(count, k=1) + np.eye(count, k=-1)
+        twice_x[1, 0] = 2
+        step = chebyshev_derivative(count, 1) - self._bell * twice_x
+
+        def products(own: Orders) -> Tensor:
+            factors = (
+                (lines[..., index, :] @ points.new_tensor(np.linalg.matrix_power(step, order)))[..., powers]
+                for index, (order, powers) in enumerate(zip(own, self._powers.like(points), strict=True))
+            )
+            return functools.reduce(torch.mul, factors)
+
+        return (
+            _times_envelope(products, list(points.split(1, -1)), orders)
+            if self.vanishes
+            else products(orders)
+        )
+
+
+def _times_envelope(derivatives: Derivatives, x: list[Tensor], orders: Orders) -> Tensor:
+    """A derivative of (1 - |x|^2) g from those of g, by Leibniz's rule."""
+    result = (1 - torch.stack(x).square().sum(0)) * derivatives(orders)
+    for index, order in enumerate(orders):
+        for taken, weight in ((1, 2 * order * x[index]), (2, order * (order - 1)))[:order]:
+            result = result - weight * derivatives((*orders[:index], order - taken, *orders[index + 1 :]))
+    return result
+
+
+def _quasi_random(count: int, dimensions: int) -> np.ndarray:
+    """A Kronecker sequence in the ball. Model files rely on it, so it comes from no library's generator."""
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:dimensions]) % 1
+    index = np.arange(count)[:, None] + 0.5
+    directions = scipy.special.ndtri(index * steps % 1)
+    radii = (index / count) ** (1 / dimensions)
+    return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)

@@ -1,0 +1,218 @@
+"""The parts of a converged solution's error, estimated without a reference. Sizes are absolute L2 norms."""
+
+import functools
+import weakref
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sno.models.basis import Basis
+from sno.models.linear import LinearPath
+from sno.problem.domain import TIME
+from sno.problem.expressions import evaluate
+from sno.problem.relation import Orders
+from sno.spaces.instance import Instance
+from sno.spaces.space import Space
+from sno.spaces.tensors import Table, transform
+
+Owner = TypeVar("Owner")
+Result = TypeVar("Result")
+
+_SHELL = 0.1  # of an axis' degrees
+# The solver's error over the best approximation's, as in Cea's lemma: what the basis lacks disturbs the rest.
+_POLLUTION = 3.0
+_SLOWEST_DECAY = 0.5  # from one shell to the next
+_SMOOTH = 0.5  # roughness below which the basis holds everything
+_TINY = 1e-300
+_DENSEST = 1000  # nodes
+
+
+def _once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
+    """A cache that does not keep a model alive."""
+    known: weakref.WeakKeyDictionary[Owner, Result] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(function)
+    def recall(owner: Owner) -> Result:
+        if owner not in known:
+            known[owner] = function(owner)
+        return known[owner]
+
+    return recall
+
+
+def truncation(basis: Basis, coefficients: Tensor) -> Tensor:
+    """What lies beyond the basis: its outermost shell, continued at the rate at which the shells decay.
+
+    A function that is resolved can still decay slowly in coordinates that do not suit it. So the shells
+    are taken both in the learnt modes and in the axes' own features, and the smaller result counts.
+    """
+    estimates = []
+    for spectrum in (basis.modes(coefficients), basis.features(coefficients)):
+        outer, inner = (spectrum.flatten(1)[:, shell].norm(dim=1) for shell in _shells(basis))
+        decay = (outer / inner.clamp(min=_TINY)).clamp(max=_SLOWEST_DECAY)
+        estimates.append(_POLLUTION * outer * decay / (1 - decay**2).sqrt())
+    return torch.minimum(*estimates)
+
+
+def stand_in(coefficients: Tensor, size: Tensor, window: int) -> Tensor:
+    """An error of this size for the next window to inherit: the solution itself, rescaled.
+
+    That meets the equation and the conditions as a true error does. Windows err independently, so the
+    sign is drawn.
+    """
+    sign = float(np.random.default_rng(window).choice([-1, 1]))
+    return sign * coefficients * (size / coefficients.norm(dim=1).clamp(min=_TINY))[:, None]
+
+
+@_once_each
+def _shells(basis: Basis) -> tuple[Tensor, Tensor]:
+    """Masks over all modes: those within one shell's width of a mode that the basis lacks, and the next."""
+    present = np.zeros([size + 1 for size in basis.modal_shape], bool)
+    present[basis.indices] = True
+    for index, axis in enumerate(basis.space.axes):
+        if axis.names == (
+            TIME,
+        ):  # the equation does not fix its spare features, even where the basis has them
+            present.swapaxes(0, index)[axis.size - axis.spare :] = False
+
+    def within(shells: int) -> Tensor:
+        near = np.zeros(basis.modal_shape, bool)
+        for index, axis in enumerate(basis.space.axes):
+            levels = np.unique(axis.roughness)
+            # At least two degrees, since a symmetric function has only every other one.
+            ahead = np.searchsorted(levels, axis.roughness) + shells * max(2, round(_SHELL * len(levels)))
+            moved = [np.arange(size) for size in basis.modal_shape]
+            moved[index] = np.searchsorted(axis.roughness, np.append(levels, 2)[ahead.clip(max=len(levels))])
+            near |= ~present[np.ix_(*moved)]
+        return torch.from_numpy(near.ravel())
+
+    return within(1), within(2) & ~within(1)
+
+
+def correction(linear: LinearPath, residuals: Sequence[Tensor]) -> Tensor:
+    """The linear path's response to the strong residual: a step of iterative refinement.
+
+    Finetuning takes the linear path for an exact inverse. Near a singular problem it is not.
+    """
+    return torch.stack([linear.respond(index, values) for index, values in enumerate(residuals)]).sum(0)
+
+
+def unseen(linear: LinearPath, instance: Instance, best: Tensor, residuals: Sequence[Tensor]) -> list[Tensor]:
+    """Per relation: what the basis drops of its input, times the gain on the roughest that it keeps.
+
+    What the solution `best` explains does not count: a nonlinear term can be as rough as the source, and
+    features that do not interpolate drop much of both sides, so there the residual is taken.
+    """
+    space, basis, effects = linear.space, linear.basis, []
+    weighted = [
+        x * space.weighting(r, instance.shape) for r, x in zip(space.relations, instance.data, strict=True)
+    ]
+    if _aliases(space):
+        weighted[0] = weighted[0] - _varying_terms(basis, best, space, instance)
+    sides = weighted if space.interpolates else residuals
+    for relation, values, gain in zip(space.relations, sides, _gains(linear), strict=True):
+        across = None if relation.face is None else space.axis_of(relation.face)
+        smoothing = [None if index == across else table for index, table in enumerate(_smoothing(space))]
+        rough = values - transform(values, smoothing)
+        weights = space.weight_table.like(values)
+        if across is not None:
+            weights = weights.sum(across, keepdim=True) / values.shape[across + 1]
+        kept = basis.project(rough, relation.face).square().sum(1)
+        effects.append(gain * ((weights * rough.square()).flatten(1).sum(1) - kept).clamp(min=0).sqrt())
+    return effects
+
+
+@_once_each
+def _gains(linear: LinearPath) -> list[float]:
+    return [linear.gain(index) for index in range(len(linear.space.relations))]
+
+
+@functools.cache
+def _smoothing(space: Space) -> list[Table]:
+    axes = space.refined(1).axes
+    return [Table(axis.table() * (axis.roughness < _SMOOTH) @ axis.analysis.array) for axis in axes]
+
+
+def finer(space: Space, faces: bool = False) -> Space:
+    """A grid on which to read the inputs again. The odd factors keep its nodes off the model's."""
+    if faces and len(space.axes) == len(space.zero) == 2:  # a face is a line, which is cheap to read densely
+        return space.refined(max(3, min(20, _DENSEST // max(space.shape))) + 0.3)
+    return space.refined({1: 10.3, 2: 3.3, 3: 1.7}.get(len(space.zero), 1.3))
+
+
+def coarsened(space: Space, instance: Instance, first: Callable[[], Instance]) -> Instance:
+    """An instance on the `finer` grids, fitted by least squares on the model's own.
+
+    Where the features do not interpolate, only the change in their fit is added to the `first` reading.
+    """
+    second = _fitted(space, instance, finer(space), finer(space, faces=True))
+    if space.interpolates:
+        return second
+    reading = first().to(torch.float64)
+    fit = _fitted(space, reading, space, space)
+    return Instance(
+        [x + y - z for x, y, z in zip(reading.data, second.data, fit.data, strict=True)],
+        {name: x + second.given[name] - fit.given[name] for name, x in reading.given.items()},
+        second.shape,
+    )
+
+
+def dealiased(basis: Basis, best: Tensor, fine: Instance, coarse: Instance) -> Instance:
+    """`coarse` with a source that makes up for what the grid misreads of the nonlinear terms of `best`.
+
+    Source and equation then both count as on the finer grid, from which `fine` comes.
+    """
+    space = basis.space
+    if not _aliases(space):
+        return coarse
+    fitted = transform(_varying_terms(basis, best, finer(space), fine), _fitting(space, finer(space)))
+    source = coarse.data[0] + _varying_terms(basis, best, space, coarse) - fitted
+    return Instance([source, *coarse.data[1:]], coarse.given, coarse.shape)
+
+
+def _aliases(space: Space) -> bool:
+    return bool(space.relations[0].nonlinear) and space.mirrored
+
+
+def _varying_terms(basis: Basis, coefficients: Tensor, grid: Space, instance: Instance) -> Tensor:
+    """The equation without its terms of constant slope, on the nodes of a box's `grid`."""
+
+    def derivative(orders: Orders) -> Tensor:
+        axes = zip(basis.space.axes, grid.axes, orders, strict=True)
+        tables = [own.features(torch.from_numpy(at.nodes), (order,)) for own, at, order in axes]
+        return basis.on_lines(coefficients, tables)
+
+    equation = grid.relations[0]
+    lookup = grid.lookup(None, derivative, instance.given, instance.shape, coefficients)
+    values = evaluate(equation.without(tuple(equation.constant_slopes)), lookup)
+    return values + coefficients.new_zeros(len(coefficients), *grid.shape)
+
+
+def _fitted(space: Space, instance: Instance, inner: Space, outer: Space) -> Instance:
+    def down(values: Tensor, source: Space) -> Tensor:
+        tables = zip(values.shape[1:], _fitting(space, source), strict=True)
+        return transform(values, [table if n == table.array.shape[1] else None for n, table in tables])
+
+    return Instance(
+        [down(values, outer if index else inner) for index, values in enumerate(instance.data)],
+        {name: down(values, inner) for name, values in instance.given.items()},
+        {name: down(values, inner) for name, values in instance.shape.items()},
+    )
+
+
+@functools.cache
+def _fitting(space: Space, source: Space) -> list[Table]:
+    tables = []
+    for own, free, fine in zip(space.axes, space.refined(1).axes, source.axes, strict=True):
+        nodes = torch.from_numpy(fine.nodes)
+        values, table = free.features(nodes).numpy(), free.table()
+        if not own.ordered:  # the model's own features fit its inputs best, given smooth ones for the rim
+            smooth = free.roughness < _SMOOTH
+            values = np.hstack([own.features(nodes).numpy(), values[:, smooth]])
+            table = np.hstack([own.table(), table[:, smooth]])
+        weighted = values.T * fine.weights
+        tables.append(Table(table @ np.linalg.pinv(weighted @ values, 1e-10, hermitian=True) @ weighted))
+    return tables

@@ -1,0 +1,28 @@
+"""What an assessment asks of the code that it judges."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from torch import Tensor
+
+from sno.models.operator import OperatorTransformer
+from sno.spaces.instance import Instance
+
+
+class Solver(Protocol):
+    operator: OperatorTransformer
+
+    def chunks(self, count: int) -> list[slice]:
+        """The groups of instances that are solved at once."""
+
+    def converge(self, instance: Instance, guess: Tensor) -> tuple[Tensor, Tensor]:
+        """The finetuned coefficients, and each instance's relative defect."""
+
+    def march(
+        self,
+        count: int,
+        shifts: Sequence[float],
+        read: Callable[[slice, float], Instance],
+        solve: Callable[[Instance, slice, int], Tensor],
+    ) -> Tensor:
+        """(count, windows, coefficients). `solve` gets the instance, its rows and the window's number."""
