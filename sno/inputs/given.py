@@ -14,6 +14,7 @@ from sno.inputs.files import is_file, read_input, read_vertices
 from sno.inputs.interpolation.field import Sites
 from sno.inputs.readers import Constant, Formula, Function, Reader, Request, Sampled, as_tensor
 from sno.inputs.samples import Samples
+from sno.inputs.sparse import Doubt, sample_doubts
 from sno.problem.domain import RIM, START, TIME, Face
 from sno.problem.expressions import number
 from sno.spaces.instance import Instance
@@ -133,6 +134,16 @@ class Inputs:
             {name: values(name, None) for name in (*self.problem.ranges, *self.problem.fields)},
             {name: part.expand(count, *part.shape[1:]) for name, part in self.shape_of(rows, inner).items()},
         )
+
+    def doubts(self) -> list[Doubt]:
+        """Reasons for distrust that the samples alone show: a flag for each instance, and the warning."""
+        return [
+            (np.broadcast_to(rows, len(self)).copy(), warning)
+            for name, reader in self.readers.items()
+            if isinstance(reader, Sampled)
+            for rows, warning in sample_doubts(reader.field, name, self.problem, self.until, self.outline)
+            if rows.any()
+        ]
 
     def forget(self) -> None:
         """Drops the functions' answers, which can be large."""

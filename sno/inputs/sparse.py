@@ -6,12 +6,88 @@ from scipy.interpolate import make_interp_spline
 
 from sno.errors import SnoError
 from sno.inputs.interpolation.field import SampledField
+from sno.inputs.interpolation.sites import SAME_PLANE
 from sno.inputs.samples import as_numpy
+from sno.problem.domain import RIM, TIME
+from sno.problem.statement import Problem
+from sno.spaces.outline import Outline
 
 # These leave room for one more degree only, which changes nothing where the samples are antisymmetric.
 _BLIND_SIZES = (5, 7, 9)
 _DISAGREEMENT = 0.1
-_STENCIL = 5
+_STENCIL = 5  # also the fewest values of a coordinate that can show whether they suffice
+_OTHER_UNITS = 20  # samples that span this many domains are likely in inches, centimetres or less
+
+ROUGH = (
+    "{name} is rougher than the model can represent, or has too few samples. Smooth it, sample it more "
+    "densely, or train with larger problem.prior.scales or a finer encoder.grid."
+)
+
+Doubt = tuple[np.ndarray, str]  # whether each instance is meant, or one flag for all, and the warning
+
+
+def sample_doubts(
+    field: SampledField, name: str, problem: Problem, until: float | None, outline: Outline | None
+) -> list[Doubt]:
+    """The reasons to think that the samples of the input `name` do not determine it."""
+    faces = [one.face for one in problem.conditions if one.input == name] or [None]
+    boxes = _boxes(problem, until, outline)
+    doubts = []
+    for column, coordinate in enumerate(problem.coordinates):
+        if all(face is not None and face.coordinate == coordinate for face in faces):
+            continue
+        low, high = boxes[..., column]
+        if coordinate in problem.domain.periodic:
+            low, high = low - np.inf, high + np.inf
+        levels = _levels(field, column)
+        count = max(len(levels), len(low))
+        pairs = zip(levels * (count // len(levels)), *np.broadcast_to([low, high], (2, count)), strict=True)
+        inside, total, span = np.array(
+            [(np.diff(x.searchsorted([a, b]))[0], len(x), x[-1] - x[0]) for x, a, b in pairs]
+        ).T
+        # A polygon's boundary is well described by values at its few corners.
+        few = (inside < _STENCIL) & ((inside < total) | (faces != [RIM]))
+        few |= (span > _OTHER_UNITS * (high - low)) & (coordinate != TIME)  # a record may outlast a solve
+        if few.any() and (few := few & _varies(field, column)).any():
+            first = few.argmax()
+            own, seen = levels[first % len(levels)], int(inside[first % count])
+            remedy = f"Check the units of {coordinate}, or add" if seen < len(own) else "Add"
+            warning = (
+                f"{field.subject} have too few values of {coordinate} in the domain: {seen} of {len(own)}, "
+                f"which run from {own[0]:g} to {own[-1]:g}. {remedy} samples there."
+            )
+            doubts.append((few, warning))
+    return [*doubts, (too_sparse(field), ROUGH.format(name=name))]
+
+
+def _boxes(problem: Problem, until: float | None, outline: Outline | None) -> np.ndarray:
+    """The lower and upper corners of the domain or of each shape, a little widened: (2, 1 or batch, d)."""
+    bounds = dict(problem.domain.bounds)
+    if until is not None:
+        bounds[TIME] = (bounds[TIME][0], max(until, bounds[TIME][1]))
+    boxes = np.array(list(bounds.values()), float).T[:, None].repeat(len(outline) if outline else 1, 1)
+    if outline is not None:
+        vertices = as_numpy(outline.vertices)
+        columns = [problem.coordinates.index(name) for name in problem.domain.star]
+        boxes[..., columns] = vertices.min(1), vertices.max(1)
+    return boxes + SAME_PLANE * (boxes - boxes[::-1])
+
+
+def _levels(field: SampledField, column: int) -> list[np.ndarray]:
+    """The ascending values of one coordinate, for all instances or for each."""
+    if field.axes is not None:
+        return [np.unique(field.axes[column])]
+    assert field.points is not None
+    return [np.unique(own) for own in as_numpy(field.points)[..., column]]
+
+
+def _varies(field: SampledField, column: int) -> np.ndarray:
+    """Per instance of the samples. Where nothing varies along a coordinate, any spacing will do."""
+    try:
+        spread = np.ptp(as_numpy(field.grid()[1]), axis=1 + column)
+    except SnoError:
+        spread = np.ptp(as_numpy(field.values), axis=1)
+    return spread.reshape(len(spread), -1).any(1)
 
 
 def too_sparse(field: SampledField) -> np.ndarray:

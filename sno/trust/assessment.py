@@ -9,8 +9,7 @@ import torch
 from torch import Tensor
 
 from sno.inputs.given import Inputs
-from sno.inputs.readers import Sampled
-from sno.inputs.sparse import too_sparse
+from sno.inputs.sparse import ROUGH
 from sno.models.operator import OperatorTransformer
 from sno.spaces.instance import Instance
 from sno.trust import estimate
@@ -27,10 +26,6 @@ _SENSITIVE = 100.0
 
 # How far each part may fall short of the error that it stands for. An input's own part counts as "reading".
 _SAFETY = {"zero-shot": 1.1, "basis": 1.6, "residual": 3.0, "reading": 3.0}
-_ROUGH = (
-    "{name} is rougher than the model can represent, or has too few samples. Smooth it, sample it more "
-    "densely, or train with larger problem.prior.scales or a finer encoder.grid."
-)
 _REASONS = {
     "zero-shot": "the zero-shot prediction is far from the finetuned one: the inputs may be larger or "
     "rougher than the prior's. Solve with finetuning, or train with more steps.operator or a wider prior.",
@@ -71,15 +66,14 @@ def assess(
     misread = audit.most_misread() if "reading" in causes.values() else []
     for row, cause in causes.items():
         if cause == "reading":
-            warning = _ROUGH.format(name=misread[row]) if misread[row] else _REASONS["rollout"]
+            warning = ROUGH.format(name=misread[row]) if misread[row] else _REASONS["rollout"]
         elif cause.startswith("input "):
-            warning = _ROUGH.format(name=cause.removeprefix("input "))
+            warning = ROUGH.format(name=cause.removeprefix("input "))
         else:
             warning = _REASONS["defect" if finetuned and cause == "zero-shot" else cause]
         audit.flags[warning][row] = True
-    for name, reader in inputs.readers.items():
-        if isinstance(reader, Sampled):
-            audit.flags[_ROUGH.format(name=name)] |= torch.from_numpy(too_sparse(reader.field))
+    for rows, warning in inputs.doubts():
+        audit.flags[warning] |= torch.from_numpy(rows)
     inputs.forget()
     raised = {warning: rows for warning, rows in audit.flags.items() if rows.any()}
     return Assessment(
