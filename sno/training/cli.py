@@ -19,7 +19,7 @@ from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, FinetuneSettings, OperatorSettings, Settings, Steps
 from sno.training.keys import FIXED_TRAINER_OPTIONS, check_key, flattened, merged
 from sno.training.options import Plan, WandbOptions, run_folder
-from sno.training.trainer import TRAINER_DEFAULTS, check_trainer, stage_options
+from sno.training.trainer import NUMBER_OPTIONS, TRAINER_DEFAULTS, check_trainer, stage_options
 
 SETTINGS = {
     "steps": Steps,
@@ -67,8 +67,10 @@ class FitCLI(LightningCLI):
     def add_core_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         for key, section in {**SETTINGS, "wandb": WandbOptions}.items():
             parser.add_class_arguments(section, key)
-        skip: set[str | int] = set(FIXED_TRAINER_OPTIONS)
+        skip: set[str | int] = {*FIXED_TRAINER_OPTIONS, *NUMBER_OPTIONS}
         parser.add_class_arguments(Trainer, "trainer", skip=skip, instantiate=False, fail_untyped=False)
+        for key, (kind, summary) in NUMBER_OPTIONS.items():
+            parser.add_argument(f"--trainer.{key}", type=kind, help=summary)
         parser.set_defaults({f"trainer.{key}": value for key, value in TRAINER_DEFAULTS.items()})
 
     def parse_arguments(self, parser: LightningArgumentParser, args: ArgsType) -> None:

@@ -24,6 +24,13 @@ TRAINER_DEFAULTS = {
     "enable_progress_bar": True,
     "enable_model_summary": False,
 }
+# Lightning types these as a Union of int and float. Python caches Unions regardless of their order, so
+# which of the two the parser tries first would depend on what else is installed.
+NUMBER_OPTIONS = {
+    "limit_val_batches": (int, "Validation batches per rank."),
+    "val_check_interval": (int | None, "Steps between validations. Null means a fifth of the stage."),
+    "gradient_clip_val": (float | None, "Where gradients are clipped. Null means the stage's own choice."),
+}
 VALIDATIONS = 5  # per stage, counting the one after the last step
 LONGEST_VALIDATION_INTERVAL = 5000
 SHORTEST_VALIDATION_INTERVAL = 100

@@ -1,12 +1,17 @@
 import csv
 import json
 import re
+import typing
 
 import pytest
 import yaml
+from lightning.pytorch import Trainer
 
 import sno
 from sno.cli import main
+from sno.training.cli import SETTINGS, FitCLI
+from sno.training.keys import FIXED_TRAINER_OPTIONS
+from sno.training.trainer import NUMBER_OPTIONS
 
 
 def test_a_fit_prints_bars_and_a_closing_table_and_nothing_else(undisturbed):
@@ -84,3 +89,22 @@ def test_flags_override_the_config_and_the_folder_takes_its_name(tiny, tmp_path,
     assert main(["fit", "--config", str(tiny), *flags]) == 0
     assert sno.load("runs/tiny").problem.constants["D"] == 0.05
     assert json.loads((tmp_path / "runs/tiny/results.json").read_text())["operator/steps"] == 2
+
+
+def test_no_option_is_left_to_the_order_of_a_union_of_int_and_float():
+    def ambiguous(section):
+        hints = typing.get_type_hints(section.__init__)
+        return {key for key, hint in hints.items() if {int, float} <= set(typing.get_args(hint))}
+
+    assert ambiguous(Trainer) - FIXED_TRAINER_OPTIONS.keys() == NUMBER_OPTIONS.keys()
+    assert not any(map(ambiguous, SETTINGS.values()))
+
+
+@pytest.mark.parametrize("union", [int | float | None, float | int | None])
+def test_counts_stay_whole_in_either_order(monkeypatch, union):
+    for key in NUMBER_OPTIONS:
+        monkeypatch.setitem(Trainer.__init__.__annotations__, key, union)
+    config = {"trainer": {"val_check_interval": 7, "accelerator": "cpu"}}
+    trainer = FitCLI("any", config, ["--trainer.gradient_clip_val", "2"]).trainer
+    found = trainer.limit_val_batches, trainer.val_check_interval, trainer.gradient_clip_val
+    assert repr(found) == "(4, 7, 2.0)"
