@@ -13,10 +13,14 @@ if TYPE_CHECKING:
     from sno.solving.model import Model
 
 MOST_INSTANCES = 10_000  # a row's references are held in memory
+BLIND_PROBLEMS = 48
 
 
 def run(arguments: Sequence[str]) -> None:
     options = _parse(arguments)
+    if options.blind:
+        _blind(options)
+        return
 
     from tqdm import tqdm
 
@@ -77,6 +81,28 @@ def _stress(model: "Model", suite: str, path: Path | None) -> None:
         )
 
 
+def _blind(options: argparse.Namespace) -> None:
+    from tqdm import tqdm
+
+    from sno.evaluation.blind.judge import judge
+    from sno.evaluation.blind.tally import format_blind, tally
+    from sno.formats.write import check_writable
+
+    if options.json:
+        check_writable(options.json)
+    seeds = range(options.seed, options.seed + (options.count or BLIND_PROBLEMS))
+    rows = [judge(seed) for seed in tqdm(seeds, "testing", unit=" problems", leave=False, disable=None)]
+    summary = tally(rows)
+    print(format_blind(rows))
+    if options.json:
+        _write({"seed": options.seed, **summary, "rows": rows}, options.json)
+        print(f"Wrote {options.json}")
+    if faults := summary["wrong_trusted"]:
+        raise SnoError(
+            f"wrong answers were marked trusted: {faults}. Repeat one problem with its --seed and --count 1."
+        )
+
+
 def _write(report: dict[str, Any], path: Path) -> None:
     from sno.formats.write import atomic_path
 
@@ -90,14 +116,23 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         description="Measure a model's errors against independent reference solutions, beside the paper's.",
     )
     add = parser.add_argument
-    add("model", metavar="MODEL", help="a run folder, a model file, or the name of a shipped model")
+    add("model", metavar="MODEL", nargs="?", help="a run folder, a model file, or a shipped model's name")
     add("--json", metavar="FILE", type=Path, help="also write the figures to this file")
     add("--plot", metavar="DIR", type=Path, help="draw prediction, reference and error for one instance")
     add("--count", metavar="N", type=int, help="instances in every row (default: the full test sets)")
     add("--seed", metavar="S", type=int, default=0, help="draw another test set (default: 0)")
     add("--no-trust", dest="trust", action="store_false", help="skip the error estimates, which is faster")
     add("--stress", action="store_true", help="try hard inputs, and check that no wrong answer is trusted")
+    add(
+        "--blind",
+        action="store_true",
+        help=f"check the same on N generated problems (default: {BLIND_PROBLEMS}), with no MODEL",
+    )
     options = parser.parse_args(arguments)
+    if options.blind and (options.model or options.plot or options.stress or not options.trust):
+        raise SnoError("--blind builds its own models. Give it no MODEL, --plot, --stress or --no-trust.")
+    if not options.blind and options.model is None:
+        parser.error("give a MODEL, or --blind")
     if options.stress and (options.plot or options.count is not None or options.seed or not options.trust):
         raise SnoError("--stress runs a fixed list of cases. Of the other options, give it only --json.")
     if options.seed < 0:
