@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sno import __version__
+from sno import __version__, limits
 from sno.errors import SnoError
 
 COMMANDS = {
@@ -30,7 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         commands.add_parser(name, help=summary, add_help=False)
     command = parser.parse_args(arguments[:1]).command
     try:
-        import_module(f"sno.commands.{command}").run(arguments[1:])
+        with limits.within_memory("Ask for fewer instances or points, or use a larger machine."):
+            import_module(f"sno.commands.{command}").run(arguments[1:])
     except SnoError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

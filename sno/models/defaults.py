@@ -4,11 +4,9 @@ import copy
 import math
 from typing import Any
 
-from sno import limits
-from sno.errors import SnoError
+from sno.models.checks import check_entries, check_settings
 from sno.models.paper.defaults import complete_paper
 from sno.models.separable import check_separable
-from sno.problem import keys
 from sno.problem.statement import Problem
 from sno.settings import Settings
 from sno.spaces.build import build_space, checked_grid
@@ -18,6 +16,7 @@ _LARGEST_DERIVED_BASIS = 4096
 
 def complete(problem: Problem, settings: Settings) -> Settings:
     """A copy of `settings` with nothing left to derive, checked against the limits."""
+    check_entries(settings)
     settings = copy.deepcopy(settings)
     encoder, operator = settings.encoder, settings.operator
     encoder.grid = checked_grid(problem, encoder.grid)
@@ -45,7 +44,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     _fill(settings.steps, encoder=40, operator=steps if varies else 60)
     newton = settings.finetune.method == "newton"
     _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)
-    _check(settings, usable)
+    check_settings(space, settings, usable)
     return settings
 
 
@@ -53,26 +52,3 @@ def _fill(group: object, **values: Any) -> None:
     for name, value in values.items():
         if getattr(group, name) is None:
             setattr(group, name, value)
-
-
-def _check(settings: Settings, usable: int) -> None:
-    entries = settings.to_dict()
-    for group, members in entries.items():
-        for name, value in members.items():
-            if isinstance(value, int) and not isinstance(value, bool):
-                keys.count(value, f"{group}.{name}")
-            elif isinstance(value, float):
-                keys.positives(value, {}, f"{group}.{name}")
-    size, operator = entries["encoder"]["size"], entries["operator"]
-    if operator["linear_path"] == "dense":
-        limits.check(size, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
-    elif size != usable:
-        raise SnoError(
-            f"encoder.size: the separable path uses all {usable} functions of the grid. Leave it out."
-        )
-    if size > usable:
-        raise SnoError(
-            f"encoder.size: this grid holds at most {usable} functions. Lower it, or raise encoder.grid."
-        )
-    if operator["width"] % operator["heads"]:
-        raise SnoError(f"operator.width must be a multiple of operator.heads, which is {operator['heads']}.")

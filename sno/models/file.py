@@ -12,10 +12,12 @@ import torch
 from sno import __version__
 from sno.errors import SnoError, suggestion
 from sno.models.build import build_encoder, build_operator
+from sno.models.checks import check_stored
 from sno.models.defaults import complete
 from sno.models.operator import OperatorTransformer
 from sno.problem.statement import Problem
 from sno.settings import Settings
+from sno.spaces.build import build_space
 
 FORMAT = 1
 FILE_NAME = "model.safetensors"
@@ -107,6 +109,9 @@ def read(source: str | Path) -> Stored:
 def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTransformer:
     problem = Problem.from_dict(description["problem"])
     settings = complete(problem, Settings.from_dict(description["settings"]))
+    check_stored(
+        build_space(problem, settings.encoder.grid), settings, sum(map(torch.numel, tensors.values()))
+    )
     with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
         encoder = build_encoder(problem, settings)
         # The linear path's shape follows from the basis, so that is loaded first.

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from sno import limits
 from sno.errors import SnoError
 from sno.inputs.given import Inputs
 from sno.inputs.readers import as_tensor
@@ -63,11 +64,13 @@ class Solution:
             values = values.masked_fill(self._too_late(where[..., self.coordinates.index(TIME)]), math.nan)
         return self._output(values, [points])
 
+    @limits.within_memory("Give on_grid fewer points, or go in parts.")
     def on_grid(self, **lines: Any) -> Any:
         """Values on the tensor grid of the given coordinates: ([batch,] *lengths), in the domain's order."""
         if set(lines) != set(self.coordinates):
             raise SnoError(f"on_grid takes one array per coordinate: {', '.join(self.coordinates)}.")
         axes = [as_tensor(lines[name], name).double().flatten() for name in self.coordinates]
+        self._check_grid([len(axis) for axis in axes])
         if self._space.lines(None) is None:
             points = torch.stack(torch.meshgrid(*axes, indexing="ij"), -1).flatten(0, -2)
             values = self(points).reshape(len(self.coefficients), *map(len, axes))
@@ -105,6 +108,16 @@ class Solution:
         return assess(
             Marcher(self._operator), self._inputs, self._shifts, self.coefficients.detach(), self.finetuned
         )
+
+    def _check_grid(self, lengths: Sequence[int]) -> None:
+        """Beside the answer, a box needs each line's features, and a curved domain every point."""
+        count, points = len(self.coefficients), math.prod(lengths)
+        if self._space.lines(None) is None:
+            beside = 4 * len(lengths) * points
+        else:
+            beside = 4 * max(n * axis.size for n, axis in zip(lengths, self._space.axes, strict=True))
+        what = f"on_grid: the number of values needed for {' x '.join(map(str, (count, *lengths)))} results"
+        limits.check(count * points + beside, limits.GRID_VALUES, what, "Use fewer points, or go in parts.")
 
     def _points(self, points: Any) -> Tensor:
         where, dimensions = as_tensor(points, "points").double(), len(self.coordinates)
