@@ -12,19 +12,23 @@ Bounds = dict[str, tuple[float, float]]
 
 
 @dataclass
-class Cloud:
+class PointValues:
     """Values at points, in the coordinates that the file gives."""
 
     coordinates: dict[str, np.ndarray]  # each (n,)
     values: np.ndarray  # (n,) or (batch, n)
     rows: np.ndarray | None = None  # (n,): each point's row in a table
 
-    def select(self, keep: np.ndarray) -> "Cloud":
+    def select(self, keep: np.ndarray) -> "PointValues":
         coordinates = {name: column[keep] for name, column in self.coordinates.items()}
-        return Cloud(coordinates, self.values[..., keep], None if self.rows is None else self.rows[keep])
+        return PointValues(
+            coordinates, self.values[..., keep], None if self.rows is None else self.rows[keep]
+        )
 
 
-def with_coordinates(source: Source, label: str, values: np.ndarray, given: dict[str, np.ndarray]) -> Cloud:
+def with_coordinates(
+    source: Source, label: str, values: np.ndarray, given: dict[str, np.ndarray]
+) -> PointValues:
     """Lay out `values` by the file's own coordinate arrays."""
     single = {name: array.item() for name, array in given.items() if array.size == 1}
     varying = {name: array for name, array in given.items() if name not in single}
@@ -32,12 +36,12 @@ def with_coordinates(source: Source, label: str, values: np.ndarray, given: dict
     lengths = {len(vector) for vector in vectors.values()}
 
     if not varying:
-        cloud = Cloud({}, values.reshape(-1, 1) if values.size > 1 else values.reshape(1))
+        cloud = PointValues({}, values.reshape(-1, 1) if values.size > 1 else values.reshape(1))
     elif len(vectors) < len(varying):
         cloud = _on_mesh(source, label, values, varying)
     elif len(lengths) == 1 and _is_scattered(source, values, len(vectors), *lengths):
         axes = _axis_order(source, label, values, {"point": lengths.pop()})
-        cloud = Cloud(vectors, _on_grid(values, axes, {"point": next(iter(vectors.values()))}).values)
+        cloud = PointValues(vectors, _on_grid(values, axes, {"point": next(iter(vectors.values()))}).values)
     else:
         sizes = {name: len(vector) for name, vector in vectors.items()} | dict.fromkeys(single, 1)
         cloud = _on_grid(values, _axis_order(source, label, values, sizes), vectors)
@@ -47,7 +51,7 @@ def with_coordinates(source: Source, label: str, values: np.ndarray, given: dict
 
 def without_coordinates(
     source: Source, label: str, values: np.ndarray, bounds: Bounds, free: list[str], bare: bool
-) -> Cloud:
+) -> PointValues:
     """Lay out an array that comes alone: a table of points and values, or an equispaced grid."""
     for names in (source.axes,) if source.axes else (free, list(bounds)):
         if names and "batch" not in names and values.ndim == 2 and values.shape[1] == len(names) + 1:
@@ -80,7 +84,9 @@ def without_coordinates(
     )
 
 
-def _point_table(source: Source, label: str, table: np.ndarray, names: list[str], bounds: Bounds) -> Cloud:
+def _point_table(
+    source: Source, label: str, table: np.ndarray, names: list[str], bounds: Bounds
+) -> PointValues:
     """Unnamed columns: the coordinates, then the value."""
     if "t" in names and len(names) > 1 and not source.axes:
         # x comes before y by custom, but time is put first as often as last.
@@ -94,7 +100,7 @@ def _point_table(source: Source, label: str, table: np.ndarray, names: list[str]
                 f"or state their order: {source.path}:{label}[{','.join(names)}]"
             )
         names = fitting[0]
-    return Cloud(dict(zip(names, table.T[:-1], strict=True)), table[:, -1], np.arange(len(table)))
+    return PointValues(dict(zip(names, table.T[:-1], strict=True)), table[:, -1], np.arange(len(table)))
 
 
 def _spans(column: np.ndarray, low: float, high: float) -> bool:
@@ -158,16 +164,16 @@ def _swappable(source: Source, label: str, values: np.ndarray, axes: list[str]) 
     )
 
 
-def _on_grid(values: np.ndarray, axes: list[str], vectors: dict[str, np.ndarray]) -> Cloud:
+def _on_grid(values: np.ndarray, axes: list[str], vectors: dict[str, np.ndarray]) -> PointValues:
     values = values if values.ndim == len(axes) else values.squeeze()
     batch = ["batch"] if "batch" in axes else []
     values = values.transpose([axes.index(name) for name in [*batch, *vectors]])
     grids = np.meshgrid(*vectors.values(), indexing="ij")
     coordinates = {name: grid.ravel() for name, grid in zip(vectors, grids, strict=True)}
-    return Cloud(coordinates, values.reshape(*values.shape[: len(batch)], -1))
+    return PointValues(coordinates, values.reshape(*values.shape[: len(batch)], -1))
 
 
-def _on_mesh(source: Source, label: str, values: np.ndarray, grids: dict[str, np.ndarray]) -> Cloud:
+def _on_mesh(source: Source, label: str, values: np.ndarray, grids: dict[str, np.ndarray]) -> PointValues:
     """Coordinates of the values' own shape, as `meshgrid` makes them."""
     shapes = {grid.shape for grid in grids.values()}
     shape = shapes.pop()
@@ -178,4 +184,7 @@ def _on_mesh(source: Source, label: str, values: np.ndarray, grids: dict[str, np
             "Give each coordinate as a vector, or each in the shape of the values."
         )
     coordinates = {name: grid.ravel() for name, grid in grids.items()}
-    return Cloud(coordinates, values.reshape(*values.shape[: values.ndim - len(shape)], -1))
+    return PointValues(coordinates, values.reshape(*values.shape[: values.ndim - len(shape)], -1))
+
+
+Cloud = PointValues  # its name in release 0.1

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sno.errors import SnoError
-from sno.formats.layout import Bounds, Cloud
+from sno.formats.layout import Bounds, PointValues
 from sno.formats.mesh import MESH_SUFFIXES, mesh_outline
 from sno.formats.names import listing, matches, spellings
 from sno.formats.selection import POINT_LISTS, select_cloud, value_labels
@@ -95,7 +95,7 @@ def read_points(spec: str | Path, names: Sequence[str]) -> np.ndarray:
     return _point_array(open_source(spec, names), names, POINT_LISTS, grids=True).reshape(-1, len(names))
 
 
-def _slice(source: Source, cloud: Cloud, bounds: Bounds, fixed: dict[str, float]) -> Cloud:
+def _slice(source: Source, cloud: PointValues, bounds: Bounds, fixed: dict[str, float]) -> PointValues:
     for name, value in fixed.items():
         if name in cloud.coordinates:
             column, (low, high) = cloud.coordinates[name], bounds[name]
@@ -109,7 +109,7 @@ def _slice(source: Source, cloud: Cloud, bounds: Bounds, fixed: dict[str, float]
     return cloud
 
 
-def _require_values(source: Source, labels: list[str], cloud: Cloud) -> None:
+def _require_values(source: Source, labels: list[str], cloud: PointValues) -> None:
     finite = np.isfinite(np.atleast_2d(cloud.values)).all(axis=0)
     if finite.all():
         return

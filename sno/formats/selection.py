@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sno.formats.layout import Bounds, Cloud, with_coordinates, without_coordinates
+from sno.formats.layout import Bounds, PointValues, with_coordinates, without_coordinates
 from sno.formats.names import listing, matches, numbered, plain, spellings
 from sno.formats.numbers import parse_number
 from sno.formats.source import Source
@@ -13,7 +13,9 @@ POINT_LISTS = ("points", "coords", "coordinates")
 _BOOKKEEPING = {"index", "id", "node", "no", "nr", "#", "inside", "outline", "error_estimate", "trusted"}
 
 
-def select_cloud(source: Source, labels: list[str], bounds: Bounds, free: list[str], bare: bool) -> Cloud:
+def select_cloud(
+    source: Source, labels: list[str], bounds: Bounds, free: list[str], bare: bool
+) -> PointValues:
     """The input's values with the coordinates that the file has for them. Only t may be lacking."""
     found = _coordinate_labels(source, bounds, labels)
     given = {coordinate: source.numbers(label) for coordinate, label in found.items()}
@@ -32,7 +34,7 @@ def select_cloud(source: Source, labels: list[str], bounds: Bounds, free: list[s
     given = _prefer_meshgrids(source, given, values.shape, labels)
 
     if not given and not swept and (values.size == 1 or (not free and values.size in values.shape)):
-        return Cloud({}, values.ravel(), np.arange(values.size) if len(labels) == 1 else None)
+        return PointValues({}, values.ravel(), np.arange(values.size) if len(labels) == 1 else None)
     lacking = [coordinate for coordinate in free if coordinate not in given | swept]
     is_alone = not given and not swept and len(labels) == 1
     # Another column, or a vector as long as an axis, may be the coordinate under a name that is not known.
@@ -178,18 +180,20 @@ def _sweep(source: Source, labels: list[str], open_coordinates: list[str]) -> di
     return {coordinates[0]: np.array([value for _, value in positions])} if len(coordinates) == 1 else {}
 
 
-def _from_columns(values: np.ndarray, given: dict[str, np.ndarray], swept: dict[str, np.ndarray]) -> Cloud:
+def _from_columns(
+    values: np.ndarray, given: dict[str, np.ndarray], swept: dict[str, np.ndarray]
+) -> PointValues:
     rows = np.arange(values.shape[-1])
     if not swept:
-        return Cloud(given, values, rows)
+        return PointValues(given, values, rows)
     ((coordinate, positions),) = swept.items()
     coordinates = {name: np.tile(column, len(positions)) for name, column in given.items()}
-    return Cloud(
+    return PointValues(
         coordinates | {coordinate: positions.repeat(len(rows))}, values.ravel(), np.tile(rows, len(positions))
     )
 
 
-def _inside(source: Source, cloud: Cloud) -> Cloud:
+def _inside(source: Source, cloud: PointValues) -> PointValues:
     """Drop the NaN that `sno solve` writes where its grid leaves the region, which it marks `inside = 0`."""
     inside = source.arrays["inside"].ravel() != 0
     return cloud.select(inside | np.isfinite(np.atleast_2d(cloud.values)).all(axis=0))

@@ -13,7 +13,7 @@ from sno.formats.arrays import ARRAY_SUFFIXES, read_arrays
 from sno.formats.mesh import MESH_SUFFIXES, mesh_arrays
 from sno.formats.names import listing, matches, numbered, plain, spellings
 from sno.formats.numbers import parse_number
-from sno.formats.table import Table, read_table
+from sno.formats.table import TextTable, read_table
 from sno.formats.text import require_file
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".xy", ".xyz", ".asc", ".prn")
@@ -38,7 +38,7 @@ class Source:
     arrays: dict[str, np.ndarray]  # a table's columns count as arrays; a table without a header is one array
     key: str  # what the user picked, or ""
     axes: list[str] | None  # the names of the values' axes, where the user or the file states them
-    table: Table | None
+    table: TextTable | None
 
     def error(self, cause: str) -> SnoError:
         return SnoError(f"{self.path}: {cause}")
@@ -122,7 +122,7 @@ def open_source(spec: str | Path, expected: Sequence[str]) -> Source:
     return Source(path, arrays, key, None if axes is None else axes.replace(",", " ").split(), table)
 
 
-def _columns(table: Table) -> dict[str, np.ndarray]:
+def _columns(table: TextTable) -> dict[str, np.ndarray]:
     if table.names is None:
         # Columns of text are labels and leading empty ones are a margin. Any other gap is missing data.
         is_blank = np.isnan(table.values).all(axis=0)

@@ -28,14 +28,14 @@ Line = tuple[int, str]  # number, text
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     names: list[str] | None  # None without a header
     values: np.ndarray  # (rows, columns), NaN where a cell holds no number
     lines: list[int]  # each row's line in the file
     cells: list[list[str]]
 
 
-def read_table(path: Path, expected: Sequence[str] = ()) -> Table:
+def read_table(path: Path, expected: Sequence[str] = ()) -> TextTable:
     """Read a table. The `expected` column names tell the header from titles, comments and units."""
     content, comments = _lines(path)
     delimiter = _delimiter(path, content)
@@ -69,7 +69,7 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> Table:
             f"{path}, line {lines[0]} seems to number the columns. Delete it, or write names there."
         )
     values = np.column_stack([parse_column(list(column)) for column in zip(*cells, strict=True)])
-    return Table(names, values, lines, cells)
+    return TextTable(names, values, lines, cells)
 
 
 def _lines(path: Path) -> tuple[list[Line], list[Line]]:
@@ -235,3 +235,6 @@ def _starts_with_column_numbers(cells: list[list[str]]) -> bool:
     return (
         is_numbering and len(cells) > 1 and all("." in cell or "e" in cell for r in cells[1:] for cell in r)
     )
+
+
+Table = TextTable  # its name in release 0.1

@@ -10,7 +10,7 @@ import torch
 from scipy.interpolate import NdBSpline, make_interp_spline, make_lsq_spline
 
 from sno.errors import SnoError, suggestion
-from sno.inputs.interpolation.axis import Axis
+from sno.inputs.interpolation.axis import SampleAxis
 from sno.inputs.interpolation.field import SampledField, Sites
 from sno.inputs.interpolation.sites import SAME_PLANE, Coordinate
 from sno.inputs.samples import Samples, as_numpy
@@ -129,7 +129,7 @@ class Record:
         lengths, periods = [one.length for one in self.coordinates], [one.period for one in self.coordinates]
         return SampledField(samples, label, self.problem.coordinates, lengths, periods)
 
-    def _check(self, axis: Axis, subject: str) -> None:
+    def _check(self, axis: SampleAxis, subject: str) -> None:
         name = axis.coordinate.name
         needed = 2 + max(relation.order([name]) for relation in self.problem.relations)
         if axis.size < needed:
@@ -194,7 +194,7 @@ class Record:
         return lookup
 
 
-def _spline(axes: Sequence[Axis], values: np.ndarray, smoothing: Mapping[str, float]) -> NdBSpline:
+def _spline(axes: Sequence[SampleAxis], values: np.ndarray, smoothing: Mapping[str, float]) -> NdBSpline:
     """The tensor spline of (instances, *axes) values, fitted one axis at a time."""
     coefficients, knots, degrees = np.moveaxis(values, 0, -1), [], []
     for dim, axis in enumerate(axes):

@@ -27,7 +27,7 @@ DENSE_NODES, DENSE_REACH = 4096, 5
 PROBE_LINES = 16
 
 
-class Axis:
+class SampleAxis:
     """Ascending nodes of one coordinate."""
 
     def __init__(self, nodes: np.ndarray, coordinate: Coordinate, column: int) -> None:
@@ -83,7 +83,7 @@ class Axis:
 class Stretch:
     """Some nodes of an axis."""
 
-    axis: Axis
+    axis: SampleAxis
     kept: np.ndarray
 
     def take(self, block: Tensor, dim: int) -> Tensor:
@@ -217,3 +217,6 @@ def _spline_matrix(nodes: np.ndarray, sites: np.ndarray, degree: int, derivative
         basis = BSpline.design_matrix(sites.copy(), knots, degree, extrapolate=True).toarray()
     collocation = BSpline.design_matrix(nodes.copy(), knots, degree)
     return splu(collocation.T, permc_spec="NATURAL").solve(basis.T).T
+
+
+Axis = SampleAxis  # its name in release 0.1

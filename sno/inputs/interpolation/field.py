@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError
-from sno.inputs.interpolation.axis import Axis
+from sno.inputs.interpolation.axis import SampleAxis
 from sno.inputs.interpolation.curve import lies_on, read_curve
 from sno.inputs.interpolation.kernels import Store
 from sno.inputs.interpolation.layout import Layout
@@ -88,7 +88,7 @@ class SampledField:
         ]
         return torch.cat([self._read_one(instance, own, second) for instance, own in each])
 
-    def grid(self) -> tuple[list[Axis], Tensor]:
+    def grid(self) -> tuple[list[SampleAxis], Tensor]:
         """The axes in the domain's order and the (instances, *axes) values, for samples on one grid."""
         try:
             layout = self._layout(0, None)

@@ -12,7 +12,7 @@ from scipy.interpolate import make_interp_spline
 from torch import Tensor
 from torch.nn.functional import grid_sample
 
-from sno.inputs.interpolation.axis import Axis
+from sno.inputs.interpolation.axis import SampleAxis
 from sno.spaces.tensors import along
 
 FEWEST_CELLS, MOST_CELLS = 40, 512
@@ -20,7 +20,7 @@ GHOSTS = 2  # coefficients beyond each end, which carry the spline one cell past
 BLOCK_SITES = 32_768  # temporaries of this size stay in the cache
 
 
-def read_lattice(axes: list[Axis], block: Tensor, points: Tensor, second: bool) -> Tensor:
+def read_lattice(axes: list[SampleAxis], block: Tensor, points: Tensor, second: bool) -> Tensor:
     """Read (1 or rows, n0, n1) values on two axes at (1 or rows, q, 2) points, as (rows, q)."""
     lattices = []
     fixed = points.detach().cpu()
@@ -38,7 +38,7 @@ def read_lattice(axes: list[Axis], block: Tensor, points: Tensor, second: bool) 
     return torch.cat(parts).to(block.dtype)
 
 
-def _lattice(axis: Axis, second: bool) -> np.ndarray:
+def _lattice(axis: SampleAxis, second: bool) -> np.ndarray:
     """Uniform nodes, fine enough that a cubic loses little against the axis's own spline."""
     nodes, gaps = axis.nodes, np.diff(axis.nodes)
     uniform = np.ptp(gaps) < 1e-5 * gaps[0]
@@ -50,7 +50,7 @@ def _lattice(axis: Axis, second: bool) -> np.ndarray:
     return np.linspace(start, end, (2 * cells if second else cells) + 1)
 
 
-def _coefficients(axes: list[Axis], lattices: list[np.ndarray], block: Tensor, second: bool) -> Tensor:
+def _coefficients(axes: list[SampleAxis], lattices: list[np.ndarray], block: Tensor, second: bool) -> Tensor:
     """In float32, which halves the time: its rounding is below the cubic's own error."""
     for dim, (axis, lattice) in enumerate(zip(axes, lattices, strict=True)):
         if lattice is not axis.nodes:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError
-from sno.inputs.interpolation.axis import Axis, Stretch
+from sno.inputs.interpolation.axis import SampleAxis, Stretch
 from sno.inputs.interpolation.cloud import Cloud
 from sno.inputs.interpolation.curve import lies_on, read_curve
 from sno.inputs.interpolation.kernels import Store
@@ -23,7 +23,9 @@ BLOCK_ENTRIES = 2_000_000
 
 class Layout:
     def __init__(self, structure: Structure, coordinates: Sequence[Coordinate], store: Store) -> None:
-        self.axes = [Axis(nodes, coordinates[column], column) for column, nodes in structure.axes.items()]
+        self.axes = [
+            SampleAxis(nodes, coordinates[column], column) for column, nodes in structure.axes.items()
+        ]
         self.columns = [column for column in range(len(coordinates)) if column not in structure.axes]
         self.index = None if structure.index is None else torch.from_numpy(structure.index)
         self.shape = [axis.size for axis in self.axes]
@@ -103,12 +105,12 @@ class Layout:
         return torch.cat([torch.cat([combine(some, points) for points in chunks], 1) for some in groups])
 
     @staticmethod
-    def _plane_axes(axes: list[Axis], sites: Sites) -> list[Axis]:
+    def _plane_axes(axes: list[SampleAxis], sites: Sites) -> list[SampleAxis]:
         """The two axes that span a star's plane, or none."""
         found = [axis for axis in axes if axis.column in (sites.plane or ()) and axis.size > 1]
         return found if len(found) == 2 else []
 
-    def _is_lattice(self, axes: list[Axis], sites: Sites) -> bool:
+    def _is_lattice(self, axes: list[SampleAxis], sites: Sites) -> bool:
         return self.scatter is None and len(axes) == 2 == len(self._plane_axes(axes, sites))
 
     def _check_faces(self, sites: Sites) -> None:

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from sno.errors import SnoError
-from sno.inputs.interpolation.axis import Axis
+from sno.inputs.interpolation.axis import SampleAxis
 from sno.inputs.interpolation.field import SampledField, Sites
 from sno.inputs.interpolation.sites import Coordinate
 from sno.inputs.samples import Samples
@@ -153,7 +153,7 @@ def test_a_window_of_a_long_record_uses_only_the_nodes_near_it():
     times = np.linspace(0, 800, 16_001)
     points = product(even(9), times)
     assert errors(points, grid_sites(even(9), 500 + NODES))[0] < 1e-8
-    assert len(Axis(times, Coordinate("t", 2.0, None), 0).near(500 + NODES).kept) < 100
+    assert len(SampleAxis(times, Coordinate("t", 2.0, None), 0).near(500 + NODES).kept) < 100
 
 
 def test_very_dense_samples():
