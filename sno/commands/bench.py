@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sno import __version__, limits
+from sno.commands.device import add_device, checked_device
 from sno.errors import SnoError, suggestion
 from sno.evaluation.bench import CASES
 
@@ -32,11 +33,13 @@ def run(arguments: Sequence[str]) -> None:
     from sno.formats.write import atomic_path, check_writable
 
     torch.set_num_threads(options.threads)
+    device = checked_device(options.device)
     if options.json:
         check_writable(options.json)
+    clock = time.process_time if options.cpu_time else time.perf_counter
     bench = Bench(
         tuple(name for name in CASES if name in options.only) or CASES,
-        Stopwatch(options.repeats, clock=time.process_time if options.cpu_time else time.perf_counter),
+        Stopwatch(options.repeats, clock=clock, device=device),
         options.model,
         options.training_seconds,
         options.count,
@@ -50,6 +53,7 @@ def run(arguments: Sequence[str]) -> None:
         "torch": torch.__version__,
         "machine": platform.machine(),
         "cores": os.cpu_count(),
+        "device": str(device),
         "threads": options.threads,
         "clock": "CPU" if options.cpu_time else "wall",
     }
@@ -92,6 +96,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("--count", metavar="N", type=int, help="instances in every batch (default: each row's own)")
     add("--repeats", metavar="N", type=int, default=9, help="timings behind each median (default: 9)")
     add("--cpu-time", action="store_true", help="read the process's CPU time, for a busy machine")
+    add_device(parser)
     options = parser.parse_args(arguments)
 
     options.only = [name for names in options.only for name in names.split(",")]
@@ -106,6 +111,8 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         raise SnoError("--seconds concerns the FNO rows, which run only if named. Add --only fno.")
     if options.cpu_time and options.threads > 1:
         raise SnoError("--cpu-time adds up the threads' times. Use it with --threads 1.")
+    if not options.device.startswith("cpu") and (options.cpu_time or "fno" in options.only):
+        raise SnoError("--cpu-time and the FNO rows measure the CPU alone. Leave them out, or --device.")
     options.model = _by_case(options.model, "--model")
     seconds = _by_case(options.training_seconds, "--training-seconds")
     options.training_seconds = {name: _positive(text, "--training-seconds") for name, text in seconds.items()}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sno import limits
+from sno.commands.device import add_device, checked_device
 from sno.errors import SnoError
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def run(arguments: Sequence[str]) -> None:
     from sno.formats.write import check_writable
     from sno.solving.model import load
 
-    model = load(options.model)
+    model = load(options.model, checked_device(options.device))
     name = suite_name(model.problem)
     pictures = picture_paths(options.plot, name) if options.plot else {}
     for path in filter(None, [options.json, *pictures.values()]):
@@ -88,10 +89,13 @@ def _blind(options: argparse.Namespace) -> None:
     from sno.evaluation.blind.tally import format_blind, tally
     from sno.formats.write import check_writable
 
+    device = checked_device(options.device)
     if options.json:
         check_writable(options.json)
     seeds = range(options.seed, options.seed + (options.count or BLIND_PROBLEMS))
-    rows = [judge(seed) for seed in tqdm(seeds, "testing", unit=" problems", leave=False, disable=None)]
+    rows = [
+        judge(seed, device) for seed in tqdm(seeds, "testing", unit=" problems", leave=False, disable=None)
+    ]
     summary = tally(rows)
     print(format_blind(rows))
     if options.json:
@@ -128,13 +132,16 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         action="store_true",
         help=f"check the same on N generated problems (default: {BLIND_PROBLEMS}), with no MODEL",
     )
+    add_device(parser)
     options = parser.parse_args(arguments)
     if options.blind and (options.model or options.plot or options.stress or not options.trust):
         raise SnoError("--blind builds its own models. Give it no MODEL, --plot, --stress or --no-trust.")
     if not options.blind and options.model is None:
         parser.error("give a MODEL, or --blind")
     if options.stress and (options.plot or options.count is not None or options.seed or not options.trust):
-        raise SnoError("--stress runs a fixed list of cases. Of the other options, give it only --json.")
+        raise SnoError(
+            "--stress runs a fixed list of cases. Of the other options, give it only --json and --device."
+        )
     if options.seed < 0:
         raise SnoError(f"--seed is {options.seed}. Give a whole number from 0 up.")
     if options.count is not None:

@@ -10,10 +10,13 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from sno.evaluation.bench.timing import Stopwatch
+from sno.evaluation.report import percent
 from sno.evaluation.rows import relative_errors
 from sno.solving.model import Model
 
 Setting = Mapping[str, float]
+# A solver has stopped converging once twice the time no longer cuts its error by a fifth.
+_MORE_TIME, _LESS_ERROR = 2, 0.8
 
 
 @dataclass(frozen=True)
@@ -65,15 +68,40 @@ class Search:
         ]
         return min(found, key=lambda setting: (max(self._trial(setting)[0], target), self._trial(setting)[1]))
 
+    def stall(self, setting: Setting) -> str | None:
+        """Why a time at `setting` says nothing of the solver's speed, if it has stopped converging there."""
+        error, seconds = self._trial(setting)
+        if error == np.inf:
+            return f"no ratio, as {self.peer.name} gives no finite answer"
+        ladder = next(ladder for ladder in self.peer.ladders if setting in ladder)
+        for coarser in ladder[: ladder.index(setting)]:
+            its_error, its_seconds = self._trial(coarser)
+            if error > _LESS_ERROR * its_error and seconds > _MORE_TIME * its_seconds:
+                # A trial is timed only once, so medians have the last word.
+                works = (
+                    functools.partial(self.peer.solve, self.case.checked, **s) for s in (setting, coarser)
+                )
+                (slow, _), (fast, _) = self.watch.compare(*works)
+                if slow.seconds > _MORE_TIME * fast.seconds:
+                    return (
+                        f"no ratio, as {self.peer.name} has stopped converging: {percent(its_error)} at "
+                        f"{described(coarser)}, and {percent(error)} at {described(setting)}"
+                    )
+        return None
+
     def _trial(self, setting: Setting) -> tuple[float, float]:
         key = tuple(setting.items())
         if key not in self._trials:
             self.peer.solve(1, **setting)  # builds what the setting caches
-            start = self.watch.clock()
+            start = self.watch.now()
             values = self.peer.solve(self.case.checked, **setting)
-            seconds = self.watch.clock() - start
+            seconds = self.watch.now() - start
             self._trials[key] = float(np.nan_to_num(self.case.error(values), nan=np.inf)), seconds
         return self._trials[key]
+
+
+def described(setting: Setting) -> str:
+    return ", ".join(f"{name} {value:.3g}" for name, value in setting.items())
 
 
 @functools.cache

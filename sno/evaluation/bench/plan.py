@@ -128,7 +128,7 @@ class Bench:
                 yield from rows(name, model)
 
     def _load(self, name: str) -> Model:
-        model = load(self._path(name))
+        model = load(self._path(name), self.watch.device)
         if suite_name(model.problem) != name:
             raise SnoError(f"{self._path(name)} solves another problem. Train one: sno fit --config {name}")
         return model

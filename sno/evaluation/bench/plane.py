@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from sno.evaluation.bench.case import Case, Peer
-from sno.evaluation.functions.base import in_turn, random_stream
+from sno.evaluation.functions.base import Composed, in_turn, random_stream
 from sno.evaluation.functions.series import gaussian_process
 from sno.evaluation.functions.waves import paper_prior
 from sno.evaluation.references import AtPoints
@@ -29,8 +29,10 @@ class Plane(Case):
     def __init__(self, count: int, checked: int = 16, density: int = 1) -> None:
         super().__init__(count, checked)
         random = random_stream(0, "bench, Poisson")
-        g = paper_prior(random, np.full((count, 2), 3.0))(*DIRECTIONS.T)
-        self.vertices = (0.45 * np.tanh(0.3 * g) + 0.55)[..., None] * DIRECTIONS
+        self.radius = Composed(
+            lambda g: 0.45 * np.tanh(0.3 * g) + 0.55, (paper_prior(random, np.full((count, 2), 3.0)),)
+        )
+        self.vertices = self.radius(*DIRECTIONS.T)[..., None] * DIRECTIONS
         self.source = gaussian_process(random, in_turn(LENGTHS, count), [2, 2])
         self.data = gaussian_process(random, in_turn(np.repeat(LENGTHS, len(LENGTHS)), count), [2, 2])
         self.f, self.boundary = (
@@ -57,8 +59,22 @@ class Plane(Case):
         return solution(self.points[:count])
 
     def reference(self) -> np.ndarray:
-        each = ((i, self.source[i : i + 1], self.data[i : i + 1]) for i in range(self.checked))
+        each = ((i, self.source[i : i + 1], self._boundary(i)) for i in range(self.checked))
         return np.array([self._solve_one(*instance, _REFERENCE_RINGS) for instance in each])
+
+    def _boundary(self, instance: int) -> AtPoints:
+        """The data on the smooth curve through the vertices, at each point's angle.
+
+        The data's own values on the straight edges differ from these by their slope across the boundary,
+        which no solver is given. Against those, no solver's error could fall below 0.04 %.
+        """
+        one = slice(instance, instance + 1)
+
+        def at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            directions = np.array([x, y]) / np.hypot(x, y)
+            return self.data[one](*self.radius[one](*directions) * directions)
+
+        return at
 
     def _elements(self, count: int, rings: int) -> np.ndarray:
         return np.array([self._solve_one(i, *self._interpolants(i), rings) for i in range(count)])

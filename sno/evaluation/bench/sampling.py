@@ -30,8 +30,8 @@ def autograd_row(problem: Problem, nodes: int, goal: float, watch: Stopwatch) ->
     """Per pair. Autograd takes one pair at a time, which is its fastest and smallest."""
     space, batch = equispaced_space(problem, nodes), 48
     closed, general = Sampler(space), Sampler(space, autograd=True)
-    ours, theirs, exact = _per_pair(closed, batch, watch, lambda: general.draw(1, _generator()))
-    f, same = (draw.instance.data[0].numpy() for draw in (closed.draw(1, _generator()), exact))
+    ours, theirs, exact = _per_pair(closed, batch, watch, lambda: general.draw(1, _generator(watch)))
+    f, same = (draw.instance.data[0].cpu().numpy() for draw in (closed.draw(1, _generator(watch)), exact))
     return Result(
         f"a sine-Gordon pair on a {nodes}^3 grid",
         "autograd",
@@ -47,7 +47,9 @@ def solver_row(problem: Problem, search: Search, accuracy: float, goal: float) -
     """Our pairs are exact, which no setting matches; the solver is asked only for `accuracy`."""
     settings, case, peer = complete(problem, Settings()), search.case, search.peer
     sampler = Sampler(build_space(problem, settings.encoder.grid))
-    setting = search.cheapest(accuracy)
+    work, setting = f"a training pair, {case.label}", search.cheapest(accuracy)
+    if stall := search.stall(setting):
+        return Result(work, peer.name, note=f"{stall}.")
     ours, theirs, values = _per_pair(
         sampler,
         derived(settings.encoder.batch_size),
@@ -56,7 +58,7 @@ def solver_row(problem: Problem, search: Search, accuracy: float, goal: float) -
     )
     theirs = replace(theirs.scaled(1 / case.checked), error=case.error(values))
     return Result(
-        f"a training pair, {case.label}",
+        work,
         peer.name,
         ours,
         theirs,
@@ -80,17 +82,17 @@ def step_seconds(operator: OperatorTransformer, watch: Stopwatch) -> tuple[float
     operator.uses_network = True
     operator.network.requires_grad_(True).train()
     optimizer = operator.configure_optimizers()["optimizer"]
-    sampler, generator = Sampler(operator.space), _generator()
+    sampler, generator = Sampler(operator.space), _generator(watch)
     times = []
     with warnings.catch_warnings(action="ignore"):  # the step logs, and there is no Trainer to listen
         for index in range(_STEPS * watch.repeats):
-            start = watch.clock()
+            start = watch.now()
             batch = sampler.draw(derived(operator.settings.operator.batch_size), generator)
-            drawn = watch.clock()
+            drawn = watch.now()
             optimizer.zero_grad()
             operator.training_step(batch, index).backward()
             optimizer.step()
-            times.append((drawn - start, watch.clock() - start))
+            times.append((drawn - start, watch.now() - start))
     drawing, whole = map(statistics.median, zip(*times, strict=True))
     return drawing, whole
 
@@ -99,7 +101,7 @@ def _per_pair(
     sampler: Sampler, batch: int, watch: Stopwatch, other: Callable[[], Any]
 ) -> tuple[Side, Side, Any]:
     """The sampler's side per pair, then the other side and its result."""
-    generator = _generator()
+    generator = _generator(watch)
 
     def draw() -> None:
         for _ in range(_BATCHES):
@@ -109,5 +111,5 @@ def _per_pair(
     return ours.scaled(1 / (_BATCHES * batch)), theirs, result
 
 
-def _generator() -> torch.Generator:
-    return torch.Generator().manual_seed(SEED)
+def _generator(watch: Stopwatch) -> torch.Generator:
+    return torch.Generator(watch.device).manual_seed(SEED)

@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from sno.evaluation.bench.case import Case, Search
+from sno.evaluation.bench.case import Case, Search, described
 from sno.evaluation.bench.results import Result
 from sno.evaluation.bench.timing import Side, Stopwatch
+from sno.evaluation.report import percent
 from sno.solving.model import Model
 
 GROWTH = 10
@@ -25,12 +26,15 @@ def solve_row(
         yield Result(work, peer.name, note="the model's answer is not finite. Train it again.")
         return
     setting = search.cheapest(error)
+    if stall := search.stall(setting):
+        yield Result(work, peer.name, note=f"{stall}. Ours is {percent(error)}.")
+        return
     timed = case.count if peer.batched else case.checked
     (ours, _), (theirs, values) = watch.compare(
         lambda: case.solve(model, case.count, finetune), lambda: peer.solve(timed, **setting)
     )
     theirs = replace(theirs.scaled(case.count / timed), error=case.error(values))
-    notes = [", ".join(f"{name} {value:.3g}" for name, value in setting.items())]
+    notes = [described(setting)]
     if case.error(values) > error:
         notes.append("its best setting, which is less accurate than ours")
     if timed < case.count:

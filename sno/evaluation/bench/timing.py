@@ -9,7 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import torch
+
 _PROCESS = Path("/proc/self")
+CPU = torch.device("cpu")
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,18 @@ class Stopwatch:
     repeats: int = 9
     patience: float = 4.0  # seconds after which three repeats are enough; after twice that, any number is
     clock: Callable[[], float] = time.perf_counter
+    device: torch.device = CPU
+
+    def now(self) -> float:
+        """The clock, once the device has done the work that was queued on it."""
+        if self.device != CPU:
+            torch.get_device_module(self.device).synchronize(self.device)
+        return self.clock()
 
     def once(self, work: Callable[[], Any]) -> float:
-        start = self.clock()
+        start = self.now()
         work()
-        return self.clock() - start
+        return self.now() - start
 
     def measure(self, work: Callable[[], Any]) -> tuple[Side, Any]:
         return self.compare(work)[0]

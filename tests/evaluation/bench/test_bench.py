@@ -5,10 +5,12 @@ import pytest
 import torch
 
 from sno.cli import main
-from sno.evaluation.bench.case import Search
+from sno.evaluation.bench.case import Case, Peer, Search
 from sno.evaluation.bench.line import Line
 from sno.evaluation.bench.plane import Plane, probe
+from sno.evaluation.bench.results import format_results
 from sno.evaluation.bench.riser import Riser
+from sno.evaluation.bench.solves import solve_row
 from sno.evaluation.bench.timing import Stopwatch
 from sno.evaluation.bench.wave import Wave
 from sno.evaluation.references.star_mesh import Fan
@@ -23,6 +25,7 @@ from sno.sampling.sampler import Sampler
     [
         (Line, 1, {"nodes": 65}, {"nodes": 129}, 12),
         (Plane, 0, {"rings": 6}, {"rings": 12}, 4),
+        (Plane, 0, {"rings": 16}, {"rings": 26}, 2.5),
         (Wave, 0, {"points": 24, "refinement": 1}, {"points": 47, "refinement": 1}, 3),
         (Riser, 0, {"modes": 16, "refinement": 2}, {"modes": 16, "refinement": 4}, 3.5),
     ],
@@ -39,6 +42,43 @@ def test_the_search_stops_at_the_coarsest_sufficient_setting():
     (ladder,) = peer.ladders
     rung = ladder.index(Search(case, peer, Stopwatch()).cheapest(1e-4))
     assert case.error(peer.solve(4, **ladder[rung])) <= 1e-4 < case.error(peer.solve(4, **ladder[rung - 1]))
+
+
+class Levelling(Case):
+    """A solver whose time is its `cells`, and whose error falls as their square towards `floor`."""
+
+    label = "levelling"
+
+    def __init__(self, floor):
+        super().__init__(1, 1)
+        self.floor, self.time = floor, 0
+        self.peers = [Peer("peer", self.refine, [[{"cells": 2**power} for power in range(1, 9)]])]
+
+    def refine(self, count, cells):
+        self.time += cells
+        return self.reference() + self.floor + cells**-2.0
+
+    def solve(self, model, count, finetune):
+        self.time += 1
+        return self.reference() + 1e-3
+
+    def reference(self):
+        return np.ones((1, 3))
+
+
+@pytest.mark.parametrize("floor, ratio", [(0, 32), (0.98e-3, None), (1.01e-3, None), (np.nan, None)])
+def test_a_peer_that_has_stopped_converging_gets_no_ratio(floor, ratio):
+    case = Levelling(floor)
+    search = Search(case, case.peers[0], Stopwatch(1, clock=lambda: case.time))
+    rows = list(solve_row(search, None, True, 2, None))
+    assert {row.figure for row in rows} == {ratio}
+    assert ("no ratio" in format_results(rows)) == (ratio is None)
+
+
+def test_the_clock_is_read_after_the_device_has_finished(monkeypatch):
+    queued, done = [], []
+    monkeypatch.setattr(torch.cuda, "synchronize", lambda device: queued and done.append(queued.pop()))
+    assert Stopwatch(clock=lambda: sum(done), device=torch.device("cuda")).once(lambda: queued.append(5)) == 5
 
 
 def test_probing_a_curved_mesh_finds_the_right_cells():
@@ -80,7 +120,13 @@ def test_a_model_of_another_problem_is_refused(trained, capsys):
 
 @pytest.mark.parametrize(
     "flags, message",
-    [(["--only", "solves"], "'solve'"), (["--model", "a"], "CASE=VALUE"), (["--seconds", "9"], "--only fno")],
+    [
+        (["--only", "solves"], "'solve'"),
+        (["--model", "a"], "CASE=VALUE"),
+        (["--seconds", "9"], "--only fno"),
+        (["--device", "cuda:99"], "cannot be used"),
+        (["--device", "cuda", "--cpu-time"], "CPU alone"),
+    ],
 )
 def test_bad_flags_are_explained(flags, message, capsys):
     assert main(["bench", *flags]) == 2
