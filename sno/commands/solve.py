@@ -1,29 +1,27 @@
 """`sno solve`: solve the user's instances with a trained model."""
 
 import argparse
-import math
+import contextlib
+import logging
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sno import limits
+from sno.commands import output
+from sno.commands.device import add_device, checked_device
 from sno.errors import SnoError
-from sno.formats.read import is_file_spec, read_field, read_points
+from sno.formats.read import LOG, is_file_spec, read_points
 from sno.formats.source import split_spec
 from sno.formats.write import Field, check_output, write_field
 
 if TYPE_CHECKING:
-    from sno.problem.domain import Domain
     from sno.solving.measured import Replay
     from sno.solving.model import Model
     from sno.solving.solution import Solution
-
-MOST_VALUES = 100_000_000  # points times instances, which are held in memory
-GRID_POINTS = {1: 201, 2: 101, 3: 41, 4: 17, 5: 9, 6: 7}  # along each axis, by the number of coordinates
-LEVELS_PER_WINDOW = 20
 
 EXAMPLES = """examples:
   sno solve reaction_diffusion --set f="sin(pi*x)" --set left=0 --set right=1 --out u.csv --plot u.png
@@ -33,13 +31,30 @@ EXAMPLES = """examples:
 
 def run(arguments: Sequence[str]) -> None:
     options = _parse(arguments)
+    with _printing_what_is_read():
+        _solve(options)
+
+
+@contextlib.contextmanager
+def _printing_what_is_read() -> Iterator[None]:
+    handler, level = logging.StreamHandler(sys.stdout), LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
+
+
+def _solve(options: argparse.Namespace) -> None:
     inputs = _assignments("--set", options.set, "f=0 or --set f=data.csv")
     _check_outputs(options, inputs)
 
     from sno.models.file import locate
     from sno.solving.model import load
 
-    model = load(options.model)
+    model = load(options.model, checked_device(options.device))
     _protect(options, [locate(options.model)])
     problem = model.problem
     for name in inputs.keys() & {"finetune", "until", "smoothing", "model", "samples"} - {*problem.inputs}:
@@ -50,8 +65,8 @@ def run(arguments: Sequence[str]) -> None:
     ]
     for path in options.out:
         check_output(path, varying)
-    if options.grid:
-        _check_size(math.prod(_grid_counts(options.grid, problem.domain, problem.domain.bounds).values()))
+    if points is None:
+        output.grid_counts(options.grid, problem.domain, options.until, bool(options.out))
 
     replayed = _replay(model, options, inputs) if options.measured else None
     solution = (
@@ -59,7 +74,7 @@ def run(arguments: Sequence[str]) -> None:
         if replayed
         else model.solve(finetune=options.finetune, until=options.until, **inputs)
     )
-    result = _evaluate(solution, problem.domain, points, options.grid)
+    result = output.evaluate(solution, problem.domain, points, options.grid, bool(options.out))
     _report(model.name, solution, result, options.finetune)
     if replayed:
         print(f"Difference from {options.measured} (relative L2): {_percent(replayed.difference)}")
@@ -69,8 +84,15 @@ def run(arguments: Sequence[str]) -> None:
     if options.plot:
         _plot(model, solution, replayed, options.plot)
         print(f"Wrote {options.plot}")
-    if not options.out and not options.plot:
+    if not (written := [str(path) for path in (*options.out, options.plot) if path]):
         print("Nothing was saved. Add --out u.npz or --plot u.png.")
+    elif not (trusted := np.atleast_1d(solution.trusted)).all():
+        share = f"{(~trusted).sum()} of the {len(trusted)} answers" if len(trusted) > 1 else "the answer"
+        sys.stdout.flush()
+        print(
+            f"\nWARNING: DO NOT TRUST {share} in {', '.join(written)}. {solution.warnings[0]}",
+            file=sys.stderr,
+        )
 
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -99,6 +121,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     add("--until", metavar="T", type=float, help="continue past the trained window to this time")
     add("--no-finetune", dest="finetune", action="store_false", help="give the zero-shot prediction")
+    add_device(parser)
     where("--points", metavar="FILE", help="evaluate at these points (default: a regular grid)")
     where("--grid", metavar="N", type=int, nargs="+", help="grid points along every axis, or along each")
     add(
@@ -117,6 +140,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         raise SnoError("--smooth applies to --measured. Give both or neither.")
     if options.grid and min(options.grid) < 2:
         raise SnoError(f"--grid is {min(options.grid)}. Give at least 2 points along each axis.")
+    output.check_grid(options.grid or [])
     return options
 
 
@@ -144,74 +168,25 @@ def _check_outputs(options: argparse.Namespace, inputs: dict[str, str]) -> None:
 
 
 def _protect(options: argparse.Namespace, sources: list[Path]) -> None:
-    for output in filter(None, [*options.out, options.plot]):
-        target = output.expanduser().resolve()
+    for path in filter(None, [*options.out, options.plot]):
+        target = path.expanduser().resolve()
         for source in sources:
             if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
-                raise SnoError(f"{output} is also an input, and would be overwritten. Choose another name.")
-
-
-def _check_size(values: int) -> None:
-    limits.check(
-        values, MOST_VALUES, "the number of output values", "Use a coarser --grid or fewer --points."
-    )
-
-
-def _windows(domain: "Domain", bounds: dict[str, tuple[float, float]]) -> float:
-    return float(np.ptp(bounds["t"]) / np.ptp(domain.bounds["t"])) if "t" in bounds else 1.0
-
-
-def _grid_counts(
-    grid: list[int] | None, domain: "Domain", bounds: dict[str, tuple[float, float]]
-) -> dict[str, int]:
-    if grid is None:
-        counts = dict.fromkeys(bounds, GRID_POINTS.get(len(bounds), 5))
-        if (windows := _windows(domain, bounds)) > 1:
-            counts["t"] = max(counts["t"], math.ceil(LEVELS_PER_WINDOW * windows) + 1)
-        return counts
-    if len(grid) not in (1, len(bounds)):
-        raise SnoError(f"--grid has {len(grid)} numbers. Give one, or one for each of {', '.join(bounds)}.")
-    return dict(zip(bounds, grid * len(bounds), strict=False))
-
-
-def _evaluate(
-    solution: "Solution", domain: "Domain", points: np.ndarray | None, grid: list[int] | None
-) -> Field:
-    extras = {"error_estimate": np.asarray(solution.error_estimate), "trusted": np.asarray(solution.trusted)}
-    batch = extras["trusted"].size
-    if solution.outline is not None:
-        extras["outline"] = solution.outline if len(solution.outline) > 1 else solution.outline[0]
-    if points is not None:
-        _check_size(batch * len(points))
-        return Field(dict(zip(domain.bounds, points.T, strict=True)), solution(points), False, extras=extras)
-
-    counts = _grid_counts(grid, domain, solution.bounds)
-    _check_size(batch * math.prod(counts.values()))
-    axes = {name: np.linspace(*solution.bounds[name], count) for name, count in counts.items()}
-    return Field(axes, solution.on_grid(**axes), True, extras=extras)
+                raise SnoError(f"{path} is also an input, and would be overwritten. Choose another name.")
 
 
 def _replay(model: "Model", options: argparse.Namespace, inputs: dict[str, str]) -> "Replay":
-    from sno.inputs.files import read_input
-    from sno.inputs.samples import Samples
     from sno.problem.expressions import number
     from sno.solving.measured import replay
 
-    problem, bounds = model.problem, model.problem.domain.bounds
-    # Measurements run past the trained window, so no grid can be assumed and no gap is out of range.
-    points, values = read_field(options.measured, "u", bounds, {}, bare=False)
-    if points is None:
-        raise SnoError(f"{options.measured} holds one number. Give u on a grid over {', '.join(bounds)}.")
-    until = points[:, list(bounds).index("t")].max() if "t" in bounds else None
+    problem = model.problem
     known: dict[str, Any] = dict(inputs)
-    for name, text in inputs.items():
-        if is_file_spec(text):
-            known[name] = read_input(text, name, problem, until)
-        elif name in problem.ranges:
-            known[name] = number(text, problem.constants, name)
+    for name in inputs.keys() & problem.ranges.keys():
+        if not is_file_spec(inputs[name]):
+            known[name] = number(inputs[name], problem.constants, name)
     steps = _assignments("--smooth", options.smooth, "t=0.2")
     smoothing = {name: number(text, problem.constants, f"--smooth {name}") for name, text in steps.items()}
-    return replay(model, Samples(points, values, options.measured), options.finetune, smoothing, **known)
+    return replay(model, Path(options.measured), options.finetune, smoothing, **known)
 
 
 def _percent(errors: np.ndarray) -> str:
@@ -247,7 +222,13 @@ def _plot(model: "Model", solution: "Solution", replayed: "Replay | None", path:
         title += f", first of {solution.batch} instances"
     if not np.all(solution.trusted):
         title += " (not all trusted)" if np.any(solution.trusted) else " (not trusted)"
-    region = Region(solution.bounds, domain.ball, outline, _windows(domain, solution.bounds) > 3, domain.star)
+    region = Region(
+        solution.bounds,
+        domain.ball,
+        outline,
+        output.windows(domain, output.end_of(solution)) > 3,
+        domain.star,
+    )
     if replayed:
         # Both are interpolated alike, so that the difference shown is the one at the sensors.
         predicted, measured = (

@@ -1,6 +1,7 @@
-"""Binary files of named arrays: NumPy, MATLAB and HDF5."""
+"""Binary files of named arrays: NumPy, MATLAB, HDF5 and NetCDF."""
 
 import math
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,16 +13,25 @@ from sno.errors import SnoError
 from sno.formats.extras import import_extra
 
 MAX_ARRAY_BYTES = 2_000_000_000
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf")
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf")
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 
-Arrays = Iterator[tuple[str, np.ndarray]]
+Dims = tuple[str, ...]  # the names of an array's axes, or none
+Arrays = Iterator[tuple[str, np.ndarray, Dims]]
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
     """The file's arrays of numbers or text. Members of groups and structs are named `group/member`."""
+    return read_with_dims(path)[0]
+
+
+def read_with_dims(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Dims]]:
+    """The arrays, and the names of the axes of those that have them."""
     reader = _reader(path)
     try:
-        return {name: array for name, array in reader(path) if array.dtype.kind in "biufcSU" and array.size}
+        found = [entry for entry in reader(path) if entry[1].dtype.kind in "biufcSU" and entry[1].size]
+        return {name: array for name, array, _ in found}, {name: dims for name, _, dims in found if dims}
     except SnoError:
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
@@ -36,11 +46,17 @@ def _reader(path: Path) -> Callable[[Path], Arrays]:
         return _npy
     if head.startswith(b"PK"):
         return _npz
+    if head.startswith(b"CDF\x05"):
+        raise SnoError(f"{path} is in NetCDF's CDF-5 format. Save it as NetCDF-4.")
+    if head.startswith(b"CDF"):
+        return _netcdf3
     if b"\x89HDF" in (head[:4], head[512:516]):
         return _hdf5
     if path.suffix.lower() == ".mat" and b"\0" in head:
         return _mat
-    raise SnoError(f"{path} is not a NumPy, MATLAB or HDF5 file. If it is a text table, name it .txt.")
+    raise SnoError(
+        f"{path} is not a NumPy, MATLAB, HDF5 or NetCDF file. If it is a text table, name it .txt."
+    )
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -51,14 +67,14 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def _members(name: str, value: Any) -> Arrays:
+def _members(name: str, value: Any, dims: Dims = ()) -> Arrays:
     """Flatten structs and record arrays."""
     members = value if isinstance(value, dict) else getattr(getattr(value, "dtype", None), "names", None)
     if members:
         for member in members:
-            yield from _members(f"{name}/{member}".lstrip("/"), value[member])
+            yield from _members(f"{name}/{member}".lstrip("/"), value[member], dims)
     elif not isinstance(value, list):  # MATLAB's cell arrays
-        yield name, np.asarray(value)
+        yield name, np.asarray(value), dims
 
 
 def _load_numpy(path: Path, file: Any) -> np.ndarray:
@@ -106,6 +122,8 @@ def _hdf5(path: Path) -> Arrays:
         for name, dataset in datasets.items():
             if name.startswith("#") or dataset.shape is None or "MATLAB_empty" in dataset.attrs:
                 continue
+            if _NO_VARIABLE in str(dataset.attrs.get("NAME")):
+                continue
             if dataset.external or dataset.is_virtual:
                 raise SnoError(f"{path} keeps '{name}' in other files. Save it in one self-contained file.")
             array = np.asarray(dataset[()])
@@ -117,4 +135,32 @@ def _hdf5(path: Path) -> Arrays:
                 array = array.T.squeeze()  # MATLAB stores its axes in reverse, and has no vectors
                 if dataset.attrs.get("MATLAB_class") in ("char", b"char"):
                     array = np.array("".join(map(chr, array.ravel())))
-            yield from _members(name, array)
+            packing = {key: np.squeeze(dataset.attrs[key])[()] for key in _PACKING if key in dataset.attrs}
+            name = name.replace("_nc4_non_coord_", "")
+            yield from _members(name, _unpacked(path, array, packing), _hdf5_dims(dataset))
+
+
+def _hdf5_dims(dataset: Any) -> Dims:
+    """From the dimension scales, which NetCDF-4 writes, or else the labels."""
+    if dataset.is_scale and dataset.ndim == 1:
+        return (dataset.name.rpartition("/")[2],)
+    names = [dim[0].name.rpartition("/")[2] if len(dim) else dim.label for dim in dataset.dims]
+    return tuple(name or f"axis {place}" for place, name in enumerate(names)) if any(names) else ()
+
+
+def _unpacked(path: Path, array: np.ndarray, packing: dict[str, Any]) -> np.ndarray:
+    """The values that the attributes of the CF conventions mean, with NaN for missing ones."""
+    if array.dtype.kind not in "iuf" or all(value != value for value in packing.values()):
+        return array
+    xarray = import_extra("xarray", path)
+    packed = xarray.Dataset({"values": ([f"axis {place}" for place in range(array.ndim)], array, packing)})
+    with warnings.catch_warnings(action="ignore"):  # about having two marks for missing values
+        return xarray.decode_cf(packed)["values"].values
+
+
+def _netcdf3(path: Path) -> Arrays:
+    xarray = import_extra("xarray", path)
+    with xarray.open_dataset(path, engine="scipy", decode_times=False, decode_timedelta=False) as dataset:
+        _check_size(path, dataset.nbytes)
+        for name, variable in dataset.variables.items():
+            yield name, variable.values, variable.dims

@@ -13,5 +13,6 @@ def import_extra(package: str, path: Path) -> ModuleType:
         return import_module(package)
     except ImportError:
         raise SnoError(
-            f"{path} needs {package}, part of sno's `formats` extra. Run: pip install {package}"
+            f"{path} needs {package}, part of sno's `formats` extra. Run: pip install {package}, "
+            'or, in the folder of sno: pip install ".[formats]"'
         ) from None

@@ -71,7 +71,7 @@ def without_coordinates(
         if len(free) == 1 and values.ndim == 2 and _holds_coordinates(values, *bounds[free[0]]):
             raise source.error(
                 f"its first row or column may be {free[0]} or may be values. Put {free[0]} in a named column "
-                f"or array, or state that all are values: {source.path}:{label}[batch,{free[0]}]"
+                f"or array. Or are all values, on two axes? {source.state_axes(label, axes)}"
             )
     sizes = dict(zip(axes, values.shape, strict=False))
     if len(axes) != values.ndim or any(sizes.get(name, 0) < 2 for name in free):
@@ -79,6 +79,8 @@ def without_coordinates(
             f"an array of shape {values.shape} is not a grid over ({', '.join(free)}). Give it one axis for "
             "each, after an optional batch axis, or add the coordinates as named columns or arrays."
         )
+    for place, name in enumerate(axes, 1):
+        source.roles[name] = f"assumed evenly spaced along axis {place}"
     return _on_grid(
         values, axes, {name: np.linspace(*bounds[name], sizes[name]) for name in bounds if name in sizes}
     )
@@ -96,11 +98,30 @@ def _point_table(
         fitting = [o for o in orders if all(_spans(c, *bounds[n]) for c, n in zip(columns, o, strict=True))]
         if len(fitting) != 1:
             raise source.error(
-                "the columns have no names, and their ranges do not show which one is t. Add a header line, "
-                f"or state their order: {source.path}:{label}[{','.join(names)}]"
+                "the columns have no names, and their ranges do not show which one is t. "
+                + source.state_axes(label, names)
             )
         names = fitting[0]
+    source.roles |= {name: f"unnamed column {place}" for place, name in enumerate(names, 1)}
     return PointValues(dict(zip(names, table.T[:-1], strict=True)), table[:, -1], np.arange(len(table)))
+
+
+def name_vectors(source: Source, vectors: list[np.ndarray], names: list[str], bounds: Bounds) -> list[str]:
+    """Which of `names` an unnamed index and header stand for: as stated, or as their ranges show."""
+    if source.axes and len(source.axes) == len(vectors):
+        return _known_axes(source, source.axes, names)
+    if len(vectors) == len(names) - 1 and "t" in names:  # constant in time, or along the other coordinate?
+        spanned = [name for name in names if any(_spans(vector, *bounds[name]) for vector in vectors)]
+        names = names if "t" in spanned else [name for name in names if name != "t"]
+    orders = list(itertools.permutations(names, len(vectors)))
+    if len(orders) > 1:
+        orders = [o for o in orders if all(_spans(v, *bounds[n]) for v, n in zip(vectors, o, strict=True))]
+    if len(orders) != 1:
+        raise source.error(
+            f"its index has no name, and nothing shows how it stands for {', '.join(names)}. Name it."
+            + (" " + source.state_axes("", names) if len(vectors) == len(names) and source.is_file else "")
+        )
+    return list(orders[0])
 
 
 def _spans(column: np.ndarray, low: float, high: float) -> bool:
@@ -158,9 +179,11 @@ def _axis_order(source: Source, label: str, values: np.ndarray, sizes: dict[str,
 
 def _swappable(source: Source, label: str, values: np.ndarray, axes: list[str]) -> SnoError:
     subject = f"'{label}'" if label else "the array"
+    custom = " meshgrid puts its second argument first, unlike ndgrid and indexing='ij'."
     return source.error(
         f"{subject} has shape {values.shape}, which is ambiguous: its equally long axes could be swapped. "
-        f"State their order, as in {source.path}:{label}[{','.join(axes)}]"
+        + source.state_axes(label, axes)
+        + custom * (len({*axes} - {"batch", "point"}) > 1)
     )
 
 

@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import re
+import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
@@ -87,6 +89,14 @@ def _loop(path: Path, edges: list[frozenset[int]]) -> list[int]:
     return loop
 
 
+def _read_gmsh(meshio: Any, path: Path) -> Any:
+    """Without the physical groups: meshio fails where only some cells have one, as with Mesh.SaveAll."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "mesh.msh")
+        copy.write_bytes(re.sub(rb"(?s)\$Entities\s.*?\$EndEntities\s+", b"", path.read_bytes(), count=1))
+        return meshio.read(copy, "gmsh")
+
+
 def _read(path: Path) -> Any:
     meshio = import_extra("meshio", path)
     with path.open("rb") as file:
@@ -94,7 +104,7 @@ def _read(path: Path) -> Any:
     try:
         # meshio prints its complaint and exits when it cannot read a file.
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            mesh = meshio.read(path, "gmsh" if is_gmsh else None)
+            mesh = _read_gmsh(meshio, path) if is_gmsh else meshio.read(path)
     except (Exception, SystemExit):
         raise SnoError(
             f"{path} cannot be read as a {path.suffix} mesh. Export it again, as .vtu or .msh."

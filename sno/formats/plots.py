@@ -19,6 +19,7 @@ from sno.formats.write import atomic_path, check_writable
 __all__ = ["Region", "check_picture", "interpolant", "plot_field", "plot_prior", "save_figure"]
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_THINNEST = 2.5  # a thinner shape gets margins, which leave room for the ticks and the colour bar
 
 Function = Callable[[np.ndarray], np.ndarray]  # points (n, d) -> values (n,) or (batch, n)
 
@@ -35,7 +36,7 @@ def plot_field(
 
     Of a batch, the first few curves or the first field are drawn. NaN is left blank.
     """
-    views = views_of(region)
+    views, name, reference_name = views_of(region), _literal(name), _literal(reference_name)
     predicted = [view.evaluate(prediction) for view in views]
     exact = [view.evaluate(reference) for view in views] if reference else None
     if len(views[0].axes) == 1:
@@ -45,7 +46,7 @@ def plot_field(
             views, [values[0] for values in predicted], exact and [v[0] for v in exact], name, reference_name
         )
     if title:
-        figure.suptitle(title)
+        figure.suptitle(_literal(title))
     return figure
 
 
@@ -68,7 +69,7 @@ def plot_prior(region: Region, draws: Function, kernel: Function | None = None, 
             _colour_bar(figure, _map(panel, view, draw, _scale([draw]), f"draw {index + 1}"), [panel])
     _correlations(panels[0, -1], region, draws, kernel)
     if title:
-        figure.suptitle(title)
+        figure.suptitle(_literal(title))
     return figure
 
 
@@ -85,6 +86,11 @@ def save_figure(figure: Figure, path: str | Path, dpi: int = 130) -> None:
     check_picture(path)
     with atomic_path(path) as temporary:
         figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
+
+
+def _literal(text: str) -> str:
+    """Matplotlib would parse what stands between two dollar signs as mathematics."""
+    return text.replace("$", r"\$")
 
 
 def _panels(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, np.ndarray]:
@@ -177,6 +183,9 @@ def _map(panel: Axes, view: View, values: np.ndarray, scale: _Scale, label: str)
     )
     panel.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=view.axes[0], ylabel=view.axes[1])
     if view.outline is not None:
+        for limits, own, other in ((panel.set_xlim, x, y), (panel.set_ylim, y, x)):
+            if (margin := (np.ptp(other) / _THINNEST - np.ptp(own)) / 2) > 0:
+                limits(own[0] - margin, own[-1] + margin)
         border = Polygon(view.outline, fill=False, edgecolor="0.15", linewidth=1, clip_on=False)
         image.set_clip_path(panel.add_patch(border))
         panel.spines[["top", "right"]].set_visible(False)

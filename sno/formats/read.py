@@ -1,5 +1,6 @@
 """Inputs, outlines and query points from users' files."""
 
+import logging
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -8,12 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from sno.errors import SnoError
+from sno.formats.airfoil import airfoil_outline
 from sno.formats.layout import Bounds, PointValues
 from sno.formats.mesh import MESH_SUFFIXES, mesh_outline
 from sno.formats.names import listing, matches, spellings
 from sno.formats.selection import POINT_LISTS, select_cloud, value_labels
-from sno.formats.source import KNOWN_SUFFIXES, Source, open_source, split_spec
+from sno.formats.source import KNOWN_SUFFIXES, TABLE_SUFFIXES, Source, open_source, split_spec
 from sno.formats.text import require_file
+
+LOG = logging.getLogger(__name__)  # one line for each file, on what was read
 
 STEADY_TIME_LEVELS = 33
 _OUTLINES = ("geometry", "outline", "vertices")
@@ -30,7 +34,7 @@ def is_file_spec(text: str) -> bool:
 
 
 def read_field(
-    spec: str | Path,
+    spec: str | Path | Source,
     name: str,
     bounds: Bounds,
     fixed: dict[str, float],
@@ -45,15 +49,17 @@ def read_field(
     coordinates, on an equispaced grid over `bounds`. `needed` maps points to whether the input is used
     there; NaN elsewhere is dropped. By default that is inside `bounds` if `bare`, and otherwise everywhere.
     """
-    source = open_source(spec, [*bounds, name])
+    source = spec if isinstance(spec, Source) else open_source(spec, [*bounds, name])
     free = [coordinate for coordinate in bounds if coordinate not in fixed]
     labels = value_labels(source, name, bounds)
-    cloud = select_cloud(source, labels, bounds, free, bare)
+    cloud = select_cloud(source, labels, bounds, free, bare and source.is_file)
     for coordinate, column in cloud.coordinates.items():
         if not np.isfinite(column).all():
             row = None if cloud.rows is None else cloud.rows[np.argmin(np.isfinite(column))]
-            raise source.not_a_number(spellings(coordinate, source.arrays) or list(source.arrays), row)
+            others = ["", "index"] if source.unnamed else list(source.arrays)
+            raise source.not_a_number(spellings(coordinate, source.arrays) or others, row)
     cloud = _slice(source, cloud, bounds, fixed)
+    LOG.info("Read %s from %s: %s", name, source.path, _summary(source, labels, cloud, free))
     if not free or not cloud.coordinates:
         _require_values(source, labels, cloud)
         return None, cloud.values.squeeze()
@@ -78,21 +84,59 @@ def read_field(
 
 def read_outline(spec: str | Path, names: tuple[str, str]) -> np.ndarray:
     """A boundary's vertices in order, (n, 2) or (batch, n, 2), without a repeated closing vertex."""
-    path, _ = split_spec(spec)
+    path, key = split_spec(spec)
+    vertices = None
     if path.suffix.lower() in MESH_SUFFIXES:
-        return mesh_outline(require_file(path))
-    vertices = _point_array(open_source(spec, names), names, _OUTLINES, grids=False)
+        vertices = mesh_outline(require_file(path))
+    elif path.suffix.lower() in TABLE_SUFFIXES and not key and require_file(path).is_file():
+        vertices = airfoil_outline(path, names)
+    if vertices is None:
+        vertices = _point_array(open_source(spec, names), names, _OUTLINES, grids=False)
     gap = np.abs(vertices[..., 0, :] - vertices[..., -1, :]).max(axis=-1)
     if (gap <= _ROUNDING * np.ptp(vertices, axis=-2).max(axis=-1)).all():
         vertices = vertices[..., :-1, :]
     if vertices.ndim > 3 or vertices.shape[-2] < 3:
         raise SnoError(f"{path}: an outline needs at least three vertices, as (n, 2) or (batch, n, 2).")
+    outlines = f"{len(vertices)} outlines of " if vertices.ndim == 3 else ""
+    LOG.info(
+        "Read geometry from %s: %s%d vertices, %s",
+        path,
+        outlines,
+        vertices.shape[-2],
+        _ranges(names, vertices),
+    )
     return vertices
 
 
 def read_points(spec: str | Path, names: Sequence[str]) -> np.ndarray:
     """Query points (n, d), in the file's order, with their columns in the order of `names`."""
-    return _point_array(open_source(spec, names), names, POINT_LISTS, grids=True).reshape(-1, len(names))
+    source = open_source(spec, names)
+    points = _point_array(source, names, POINT_LISTS, grids=True).reshape(-1, len(names))
+    LOG.info("Read %d points from %s: %s", len(points), source.path, _ranges(names, points))
+    return points
+
+
+def _range(values: np.ndarray) -> str:
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if finite.size else (np.nan, np.nan)
+    return f"= {low:g}" if low == high else f"from {low:g} to {high:g}"
+
+
+def _ranges(names: Sequence[str], points: np.ndarray) -> str:
+    return ", ".join(f"{name} {_range(points[..., column])}" for column, name in enumerate(names))
+
+
+def _summary(source: Source, labels: list[str], cloud: PointValues, free: list[str]) -> str:
+    """Enough to notice a wrong column, unit or batch."""
+    is_field = bool(free and cloud.coordinates)
+    count = cloud.values.shape[-1] if is_field else 1
+    instances = cloud.values.size // count
+    parts = [f"{listing(labels, 3) if labels[0] else 'values'} {_range(cloud.values)}"]
+    parts += [f"{instances} instances"] * (instances > 1) + [f"{count} points"] * is_field
+    for name, column in cloud.coordinates.items():
+        role = source.roles.get(name, f"'{name}'")
+        parts.append(f"{name} {_range(column)}" + (f" ({role})" if role != f"'{name}'" else ""))
+    return ", ".join(parts + [f"constant in {name}" for name in free if name not in cloud.coordinates])
 
 
 def _slice(source: Source, cloud: PointValues, bounds: Bounds, fixed: dict[str, float]) -> PointValues:
@@ -145,13 +189,17 @@ def _point_array(source: Source, names: Sequence[str], usual: Sequence[str], gri
     columns = [label for name in names if (label := source.coordinate(name, source.arrays))]
     if not labels and len(columns) == len(names):
         labels, arrays = columns, [source.numbers(label) for label in columns]
-        if (grids and source.axes and "point" not in source.axes) or len({a.shape for a in arrays}) > 1:
+        dims = {source.dims[label] for label in columns if label in source.dims}
+        is_grid = grids and source.axes and "point" not in source.axes
+        if is_grid or len(dims) > 1 or len({array.shape for array in arrays}) > 1:
             if not grids or any(array.size > 1 and array.size not in array.shape for array in arrays):
                 raise source.error(f"{listing(labels)} differ in shape. Give each one value for every point.")
             arrays = list(np.meshgrid(*arrays, indexing="ij"))
         points = np.stack([np.atleast_1d(array if grids else array.squeeze()) for array in arrays], axis=-1)
-    elif len(labels := labels or list(source.arrays)) == 1 and not (source.table and source.table.names):
+    elif len(labels := labels or list(source.arrays)) == 1 and not source.has_columns:
         points = _as_rows(source, source.numbers(labels[0]), names)
+        if source.axes and sorted(source.axes) == sorted(names):
+            points = points[..., [source.axes.index(name) for name in names]]
     else:
         raise source.error(
             f"it has {listing(source.arrays)}. Name the coordinates {', '.join(names)}, "

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from sno.formats.layout import Bounds, PointValues, with_coordinates, without_coordinates
+from sno.formats.dimensions import by_dimensions
+from sno.formats.layout import Bounds, PointValues, name_vectors, with_coordinates, without_coordinates
 from sno.formats.names import listing, matches, numbered, plain, spellings
 from sno.formats.numbers import parse_number
 from sno.formats.source import Source
@@ -20,15 +21,22 @@ def select_cloud(
     found = _coordinate_labels(source, bounds, labels)
     given = {coordinate: source.numbers(label) for coordinate, label in found.items()}
     unused = [label for label in _candidates(source) if label not in [*labels, *found.values()]]
-    swept = _sweep(source, labels, [coordinate for coordinate in bounds if coordinate not in found])
+    source.roles |= {coordinate: f"'{label}'" for coordinate, label in found.items()}
+    given |= _from_index(source, labels, [name for name in free if name not in found], bounds, bool(found))
+    swept = _sweep(source, labels, [coordinate for coordinate in bounds if coordinate not in given], free)
+    source.roles |= dict.fromkeys(swept, "the header")
 
     if len({source.arrays[label].shape for label in labels}) > 1:
-        raise source.error(f"{listing(labels)} differ in shape. Pick one, as in {source.path}:{labels[0]}")
+        raise source.error(f"{listing(labels)} differ in shape. Pick one, as in {source.pick(labels[0])}")
     values = (
         np.stack([source.numbers(label) for label in labels])
         if len(labels) > 1
         else source.numbers(labels[0])
     )
+    if labels[0] in source.dims and not any(matches(name, source.arrays) for name in POINT_LISTS):
+        if len({source.dims.get(label) for label in labels}) > 1:
+            raise source.error(f"{listing(labels)} differ in their dimensions. Pick one.")
+        return by_dimensions(source, labels[0], values, found, bounds, free, bare)
     if not swept and not all(coordinate in given for coordinate in free):
         given = _point_list(source, bounds, free) or given
     given = _prefer_meshgrids(source, given, values.shape, labels)
@@ -47,7 +55,7 @@ def select_cloud(
     if is_alone:
         return without_coordinates(source, labels[0], values, bounds, free, bare)
 
-    if swept or (source.table and source.table.names):
+    if swept or source.has_columns:
         cloud = _from_columns(values, given, swept)
     else:
         if len(labels) > 1 and not source.axes and values.ndim == 2:
@@ -55,8 +63,8 @@ def select_cloud(
         cloud = with_coordinates(source, labels[0], values, given)
         if lacking and cloud.values.ndim == 2 and not source.axes:
             raise source.error(
-                f"'{labels[0]}' has an axis that may be time or a batch. Add an array t, or state the axes: "
-                f"{source.path}:{labels[0]}[batch,{','.join(given)}]"
+                f"'{labels[0]}' has an axis that may be time or a batch. Add an array t. Or is it a batch? "
+                + source.state_axes(labels[0], ["batch", *given])
             )
     if "inside" in source.arrays and source.arrays["inside"].size == cloud.values.shape[-1]:
         cloud = _inside(source, cloud)
@@ -87,7 +95,7 @@ def value_labels(source: Source, name: str, bounds: Bounds) -> list[str]:
     unlikely += [
         label for label in labels if plain(label).lower() in ("y", "z") and not source.arrays[label].any()
     ]
-    unlikely += [label for label in labels if source.arrays[label].size == 1]
+    unlikely += [label for label in labels if source.arrays[label].size == 1 or label.endswith("_bnds")]
     labels = [label for label in labels if label not in unlikely] or labels
     labels = labels or [label for label in coordinates if plain(label) == "T" and "T" not in bounds]
     labels = labels or [label for label in source.arrays if np.isnan(source.arrays[label]).all()]
@@ -101,7 +109,7 @@ def value_labels(source: Source, name: str, bounds: Bounds) -> list[str]:
         return series
     example = _stem(labels[-1]) or labels[-1]
     raise source.error(
-        f"any of {listing(labels)} could be '{name}'. Pick one, as in {source.path}:{example}"
+        f"any of {listing(labels)} could be '{name}'. Pick one, as in {source.pick(example)}"
         + ("" if coordinates or not bounds else f", and name the coordinates {', '.join(bounds)}.")
     )
 
@@ -114,6 +122,27 @@ def _coordinate_labels(source: Source, bounds: Bounds, values: list[str]) -> dic
         if label := source.coordinate(coordinate, among, near=values[0] if values else ""):
             found[coordinate] = label
     return found
+
+
+def _from_index(
+    source: Source, labels: list[str], lacking: list[str], bounds: Bounds, has_others: bool
+) -> dict[str, np.ndarray]:
+    """The coordinates that an index without a name stands for."""
+    # Beside named coordinates, whole numbers are the rows that a filter has left.
+    vectors = [index for index in source.unnamed if not has_others or (index % 1).any() or index.min() < 0]
+    header = [position for label in labels if (position := _position(label))]
+    if header and (header[0][0] or _numbers_columns(labels)):
+        lacking, header = [name for name in lacking if not spellings(name, [header[0][0]])], []
+    if not vectors or len(lacking) <= bool(header):
+        return {}
+    along_header = [np.array([value for _, value in header])] if header else []
+    names = name_vectors(source, vectors + along_header, lacking, bounds)[: len(vectors)]
+    source.roles |= dict.fromkeys(names, "the index")
+    return dict(zip(names, vectors, strict=True))
+
+
+def _numbers_columns(labels: list[str]) -> bool:
+    return labels == [str(column) for column in range(len(labels))]
 
 
 def _could_be_axis(array: np.ndarray, values: np.ndarray) -> bool:
@@ -156,7 +185,9 @@ def _stem(label: str) -> str:
     return plain(label.partition("@")[0]) if "@" in label or not _position(label) else ""
 
 
-def _sweep(source: Source, labels: list[str], open_coordinates: list[str]) -> dict[str, np.ndarray]:
+def _sweep(
+    source: Source, labels: list[str], open_coordinates: list[str], free: list[str]
+) -> dict[str, np.ndarray]:
     """The coordinate that runs along the header, if one does."""
     positions = [position for label in labels if (position := _position(label))]
     if not source.table or len(positions) < len(labels) or len({name for name, _ in positions}) > 1:
@@ -167,12 +198,11 @@ def _sweep(source: Source, labels: list[str], open_coordinates: list[str]) -> di
         return {}
     name = positions[0][0]
     coordinates = [c for c in open_coordinates if spellings(c, [name])] if name else open_coordinates
-    if (
-        not name
-        and len(labels) > 1
-        and labels == [str(column) for column in range(len(labels))]
-        and coordinates
-    ):
+    if not name and source.unnamed:
+        coordinates = [coordinate for coordinate in coordinates if coordinate in free]
+    if _numbers_columns(labels) and len(labels) == 1:  # pandas' name for a Series that has none
+        return {}
+    if _numbers_columns(labels) and coordinates:
         raise source.error(
             f"the header {listing(labels, 3)} may number the columns or may give {coordinates[0]}. "
             f"Write it as {coordinates[0]}=0, {coordinates[0]}=1, ... or as f_0, f_1, ..."
@@ -187,6 +217,8 @@ def _from_columns(
     if not swept:
         return PointValues(given, values, rows)
     ((coordinate, positions),) = swept.items()
+    if not given:  # each row is an instance
+        return PointValues(swept, values.reshape(-1, len(rows)).T if len(rows) > 1 else values.ravel())
     coordinates = {name: np.tile(column, len(positions)) for name, column in given.items()}
     return PointValues(
         coordinates | {coordinate: positions.repeat(len(rows))}, values.ravel(), np.tile(rows, len(positions))

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sno.errors import SnoError
-from sno.formats.names import matches, spellings
+from sno.formats.names import counts_rows, matches, spellings, with_bracketed_unit
 from sno.formats.numbers import ambiguous_number, parse_column, parse_number
 from sno.formats.text import read_text
 
@@ -19,7 +19,7 @@ _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|%|!|//)
 _TRAILING_COMMENT = re.compile(r"\s+[#%!]\s.*")
 _BLANK = re.compile(r"""(?:[\s,;|"]*|[-=\s|+:]{3,}|"?sep=."?)""")
 _SUMMARY = re.compile(r"(?:(?:grand )?total|sum|mean|average):?", re.IGNORECASE)
-_CAPTION = re.compile(r"^\s*(?:columns?|variables|fields)\s*[:=]\s*", re.IGNORECASE)
+_CAPTION = re.compile(r"^\s*(?:columns?|variables|fields)(?:\s*[:=]| are:?)\s*", re.IGNORECASE)
 # In a whitespace header one name may hold spaces: `u (m/s) @ t=0.1`.
 _SPACED_NAME = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[]\S*[)\]])?(?:\s*@\s*\S+=\S+(?:(?<=,)\s\S+=\S+)*)?')
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2009", "--   ", "\u200b")
@@ -33,11 +33,17 @@ class TextTable:
     values: np.ndarray  # (rows, columns), NaN where a cell holds no number
     lines: list[int]  # each row's line in the file
     cells: list[list[str]]
+    transposed: bool = False  # then `lines` has each column's line
+
+    def place(self, row: int, column: int) -> str:
+        if self.transposed:
+            return f"line {self.lines[column]}, column {row + 2}"
+        return f"line {self.lines[row]}, column {self.names and self.names[column] or column + 1}"
 
 
-def read_table(path: Path, expected: Sequence[str] = ()) -> TextTable:
+def read_table(path: Path, expected: Sequence[str] = (), text: str | None = None) -> TextTable:
     """Read a table. The `expected` column names tell the header from titles, comments and units."""
-    content, comments = _lines(path)
+    content, comments = _lines(path, read_text(path) if text is None else text)
     delimiter = _delimiter(path, content)
     rows = [(number, _split(text, delimiter)) for number, text in content]
     sample = [cells for _, cells in rows[-200:] if _numbers(cells)]
@@ -50,13 +56,25 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> TextTable:
     most = max(_numbers(cells) for cells in sample if _filled(cells) == width)
     first = next(number for number, cells in rows if _numbers(cells) >= most)
 
-    preamble = [line for line in content if line[0] < first]
-    header_line, names = _header(
-        path, preamble, [c for c in comments if c[0] < first], delimiter, width, expected
-    )
-    width = len(names) if names else width
-    body = _body(path, [row for row in rows if row[0] > header_line], names, width, first)
-    lines, cells = [number for number, _ in body], [row for _, row in body]
+    if transposed := _has_named_rows(rows, expected):
+        body = _body(path, [row for row in rows if _numbers(row[1])], None, width, 0)
+        header, *cells = map(list, zip(*(row for _, row in body), strict=True))
+        names: list[str] | None = _distinct(
+            path, body[0][0], [with_bracketed_unit(h, expected) for h in header]
+        )
+    else:
+        preamble, above = ([line for line in part if line[0] < first] for part in (content, comments))
+        # R writes no name above its row names, which it quotes.
+        row_names = (
+            all(text.lstrip().startswith('"') for _, text in content[-200:]) and content[-1][1][-1] != '"'
+        )
+        row_names |= delimiter != "," and counts_rows(parse_column([c[0] for n, c in rows if n >= first]))
+        header_line, names = _header(path, preamble, above, delimiter, width, expected, row_names)
+        names = _with_index_name(names, next((row for line, row in rows if line > header_line), []), expected)
+        width = len(names) if names else width
+        body = _body(path, [row for row in rows if row[0] > header_line], names, width, first)
+        cells = [row for _, row in body]
+    lines = [number for number, _ in body]
 
     if doubtful := ambiguous_number([cell for row in cells for cell in row], delimiter):
         line = next(number for number, row in body if doubtful in row)
@@ -69,13 +87,45 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> TextTable:
             f"{path}, line {lines[0]} seems to number the columns. Delete it, or write names there."
         )
     values = np.column_stack([parse_column(list(column)) for column in zip(*cells, strict=True)])
-    return TextTable(names, values, lines, cells)
+    return TextTable(names, values, lines, cells, transposed)
 
 
-def _lines(path: Path) -> tuple[list[Line], list[Line]]:
+def _known(names: list[str], expected: Sequence[str]) -> int:
+    return sum(bool(matches(name, names) or spellings(name, names)) for name in expected)
+
+
+def _has_named_rows(rows: list[tuple[int, list[str]]], expected: Sequence[str]) -> bool:
+    """Whether the names run down the first column, and no header has them."""
+    labels = []
+    for _, cells in rows:
+        if not _numbers(cells):
+            if _known(cells, expected):
+                return False
+        elif _numbers(cells[:1]):
+            return False
+        else:
+            labels.append(with_bracketed_unit(cells[0], expected))
+    return all(labels[1:]) and len(set(labels)) > 1 and _known(labels, expected) > 0
+
+
+def _with_index_name(names: list[str] | None, below: list[str], expected: Sequence[str]) -> list[str] | None:
+    """A pivot table has `x, 0, 0.5` above `y,,`: there x names the header, and y the first column."""
+    if not names or _numbers(names) != len(names) - 1 or _filled(below) != 1 or not _known(below, expected):
+        return names
+    return [below[0], *(f"{names[0]}={position}" if names[0] else position for position in names[1:])]
+
+
+def _hints_at_another_order(names: list[str], expected: Sequence[str]) -> bool:
+    """`y_node x_node value` is no mere comment: to pass over it would swap the columns."""
+    words = [re.findall(r"[a-z]+", name.lower()) for name in names]
+    places = [[place for place, name in enumerate(expected) if name.lower() in own] for own in words]
+    order = [own[0] for own in places if len(own) == 1]
+    return order != sorted(order)
+
+
+def _lines(path: Path, text: str) -> tuple[list[Line], list[Line]]:
     """The lines with content, and the comments without their marks."""
     content, comments = [], []
-    text = read_text(path)
     for number, line in enumerate((text if text.isascii() else text.translate(_TYPOGRAPHY)).split("\n"), 1):
         if mark := _COMMENT.match(line):
             comments.append((number, line[mark.end() :]))
@@ -160,21 +210,24 @@ def _header(
     delimiter: str,
     width: int,
     expected: Sequence[str],
+    row_names: bool,
 ) -> tuple[int, list[str] | None]:
     """The header's line and names, or (0, None)."""
-
-    def known(names: list[str]) -> int:
-        return sum(bool(matches(name, names) or spellings(name, names)) for name in expected)
-
     candidates, misfits = [], []
     for line in preamble + comments:
         is_comment = line not in preamble
         for names in _readings(line[1], delimiter):
-            fits = len(names) == width or (len(names) > width and delimiter != " " and known(names) > 0)
+            names = ["" if name == "Unnamed: 0" else with_bracketed_unit(name, expected) for name in names]
+            known = _known(names, expected) or _hints_at_another_order(names, expected)
+            if row_names and len(names) == width - 1 and not is_comment and (known or line[1][0] == '"'):
+                names = ["", *names]
+            fits = len(names) == width or (len(names) > width and delimiter != " " and known > 0)
             is_units = all(re.fullmatch(r"[(\[].*[)\]]|-?", name) for name in names)
-            if fits and (known(names) or not (is_comment or is_units or _numbers(names))):
-                candidates.append(((known(names), not is_comment, len(names) == width, line[0]), names))
-            elif known(names) and not is_comment:
+            # pandas leaves the corner above its index empty, and may write numbers beside it.
+            is_matrix = names[:1] == [""] and (_numbers(names) == width - 1 or set(names) == {"", "0"})
+            if fits and (known or not (is_comment or is_units or (_numbers(names) and not is_matrix))):
+                candidates.append(((known, not is_comment, len(names) == width, line[0]), names))
+            elif known and not is_comment:
                 misfits.append((line[0], len(names)))
     if not candidates and misfits:
         raise SnoError(
@@ -183,10 +236,14 @@ def _header(
     if not candidates:
         return 0, None
     (*_, number), names = max(candidates, key=lambda candidate: candidate[0])
+    return number, _distinct(path, number, names)
+
+
+def _distinct(path: Path, number: int, names: list[str]) -> list[str]:
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
     if repeated:
         raise SnoError(f"{path}, line {number}: two columns are called '{repeated[0]}'. Rename one.")
-    return number, names
+    return names
 
 
 def _readings(text: str, delimiter: str) -> list[list[str]]:

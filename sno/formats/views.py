@@ -10,6 +10,7 @@ from scipy.ndimage import distance_transform_edt
 
 MAX_INSTANCES = 6
 _PIECE = 8192
+_PIECE_VALUES = 10_000_000
 _PIXELS = 128
 _CURVE_POINTS = 801
 _STRIP_PIXELS = 800
@@ -55,13 +56,14 @@ class View:
     @property
     def is_to_scale(self) -> bool:
         width, height = (np.ptp(vector) for vector in self.vectors)
-        return "t" not in self.axes and 0.2 < width / height < 5
+        return self.outline is not None or ("t" not in self.axes and 0.2 < width / height < 5)
 
     def evaluate(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """(batch, *pixels). The function is asked only for points in the region."""
         # Of a batch, only the first few instances are drawn; pieces keep the others out of memory.
         points = self.points[self.inside]
-        pieces = np.array_split(points, 1 + len(points) // _PIECE)
+        step = int(np.clip(_PIECE_VALUES // np.size(function(points[:1])), 1, _PIECE))
+        pieces = np.split(points, range(step, len(points), step))
         found = np.hstack([np.atleast_2d(function(piece))[:MAX_INSTANCES].copy() for piece in pieces])
         values = np.full((len(found), *self.inside.shape), np.nan)
         values[:, self.inside] = found

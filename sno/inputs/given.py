@@ -10,8 +10,9 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError, suggestion
-from sno.inputs.files import is_file, read_input, read_vertices
+from sno.inputs.files import read_vertices, resolved
 from sno.inputs.interpolation.field import Sites
+from sno.inputs.labels import in_order
 from sno.inputs.readers import Constant, Formula, Function, Reader, Request, Sampled, as_tensor
 from sno.inputs.samples import Samples
 from sno.inputs.sparse import Doubt, sample_doubts
@@ -41,6 +42,7 @@ class Inputs:
             geometry = given.pop("geometry")
             if isinstance(geometry, str | Path):
                 geometry = read_vertices(geometry, self.problem)
+            geometry = in_order(geometry, self.problem.domain.star, "geometry")
             if isinstance(geometry, list | tuple) and len({np.shape(part) for part in geometry}) > 1:
                 raise SnoError(
                     "geometry: the outlines differ in length. Pad the shorter by repeating a vertex."
@@ -81,8 +83,7 @@ class Inputs:
             )
 
     def _reader(self, name: str, value: Any) -> Reader:
-        if is_file(value):
-            value = read_input(value, name, self.problem, self.until, self.outline)
+        value = resolved(value, name, self.problem, self.until, self.outline)
         if name in self.problem.ranges:
             return Constant(
                 number(value, self.problem.constants, name) if isinstance(value, str) else value, name

@@ -14,6 +14,7 @@ from torch import Tensor
 from sno.errors import SnoError
 from sno.inputs.interpolation.field import SampledField, Sites
 from sno.inputs.interpolation.sites import JITTER
+from sno.inputs.labels import at_points
 from sno.inputs.samples import Samples, as_numpy
 from sno.problem.expressions import evaluate, parse, resolver, symbol
 from sno.problem.statement import Problem
@@ -93,6 +94,7 @@ class Function:
         self.batch: int | None = None
         self.tensor = False
         self.answers: dict[object, tuple[tuple, Tensor]] = {}
+        self.coordinates = problem.coordinates
         self.columns = _columns(function, name, problem.coordinates)
 
     def read(self, request: Request) -> Tensor:
@@ -124,6 +126,7 @@ class Function:
                 "rather than math.sin and if."
             ) from error
         self.tensor |= isinstance(answer, Tensor)
+        answer = at_points(answer, dict(zip(self.coordinates, points[0].numpy().T, strict=True)))
         values = as_tensor(answer, f"{self.name} (the function's result)")
         if values.ndim > 2 or (values.ndim and values.shape[-1] not in (1, points.shape[1])):
             raise SnoError(

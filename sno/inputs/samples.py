@@ -1,5 +1,6 @@
 """A field that the user knows at some points."""
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError
+from sno.inputs.labels import along_axes, along_points, column_names, in_order
 
 Array = np.ndarray | Tensor
 
@@ -17,12 +19,19 @@ class Samples:
     `points` is (n, d) with the columns in the domain's order, (n,) when d = 1, or (batch, n, d) when
     each instance has its own. `values` is (n,) or (batch, n). Tensors stay tensors and keep their
     gradients; anything else becomes a NumPy array. `origin` is a file name for messages.
+
+    The labels of pandas and xarray objects win over the order of columns and axes.
     """
 
     axes: dict[str, np.ndarray] | None = None  # set by `on_grid`
+    _labelled_points: Any = None  # kept until the domain's coordinates are known
 
     def __init__(self, points: Any, values: Any, origin: str = "") -> None:
         self.origin = origin
+        values = along_points(values, points)
+        if column_names(points):
+            self._labelled_points = points
+            points = points.to_frame() if hasattr(points, "levels") else points  # a MultiIndex
         points = self._numbers(points, "points")
         self._points: Array | None = points[:, None] if points.ndim == 1 else points
         self.values = self._numbers(values, "values")
@@ -57,7 +66,7 @@ class Samples:
                 raise samples._error(f"have an axis {name} of shape {tuple(axis.shape)}. Give a 1-D array.")
             without_numbers += list(axis.shape)
             samples.axes[name] = np.atleast_1d(as_numpy(axis))
-        values = samples._numbers(values, "values")
+        values = samples._numbers(along_axes(values, axes), "values")
         shape, full = tuple(values.shape), tuple(len(axis) for axis in samples.axes.values())
         if shape in (full, tuple(without_numbers)):
             samples.values = values.reshape(-1)
@@ -69,6 +78,13 @@ class Samples:
                 "Name the axes in the order of the array's, after the batch if there is one."
             )
         return samples
+
+    def ordered(self, coordinates: Sequence[str], fixed: Collection[str] = ()) -> "Samples":
+        """With named columns of points in the order of `coordinates`, of which `fixed` may be lacking."""
+        if self._labelled_points is None:
+            return self
+        points = in_order(self._labelled_points, coordinates, "The samples' points", fixed)
+        return Samples(np.asarray(points), self.values, self.origin)
 
     @property
     def points(self) -> Array:

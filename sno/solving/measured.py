@@ -10,6 +10,7 @@ import torch
 from scipy.interpolate import NdBSpline, make_interp_spline, make_lsq_spline
 
 from sno.errors import SnoError, suggestion
+from sno.inputs.files import measurements
 from sno.inputs.interpolation.axis import SampleAxis
 from sno.inputs.interpolation.field import SampledField, Sites
 from sno.inputs.interpolation.sites import SAME_PLANE, Coordinate
@@ -38,7 +39,7 @@ class Replay:
 
 def replay(
     model: "Model",
-    samples: Samples,
+    samples: Any,
     finetune: bool = True,
     smoothing: Mapping[str, float] | None = None,
     **known: Any,
@@ -51,6 +52,7 @@ def replay(
     that far apart along t; a quarter of the shortest period of interest is a good choice. `known` gives
     the problem's parameters and fields, and any input that should not be derived.
     """
+    samples, known = measurements(samples, known, model.problem)
     record = Record(model.problem, samples, smoothing or {})
     inputs = record.inputs(known)
     axes, measured = record.inside()

@@ -11,6 +11,7 @@ from torch import Tensor
 from sno import limits
 from sno.errors import SnoError
 from sno.inputs.given import Inputs
+from sno.inputs.labels import in_order
 from sno.inputs.readers import as_tensor
 from sno.models.operator import OperatorTransformer
 from sno.problem.domain import TIME
@@ -120,6 +121,7 @@ class Solution:
         limits.check(count * points + beside, limits.GRID_VALUES, what, "Use fewer points, or go in parts.")
 
     def _points(self, points: Any) -> Tensor:
+        points = in_order(points, self.coordinates, "points")
         where, dimensions = as_tensor(points, "points").double(), len(self.coordinates)
         if where.ndim < 2 and (dimensions == 1 or where.numel() == dimensions):
             where = where.reshape(-1, dimensions)

@@ -69,6 +69,8 @@ def comparison(space: Space, points: np.ndarray, prediction: np.ndarray, exact: 
         else:
             figure.colorbar(panel.scatter(x, y, c=shown, s=14, **colours))
         panel.set(xlabel=names[across], ylabel=names[up])
+        if names[across] in space.problem.domain.curved:
+            panel.set_aspect("equal")
     return figure
 
 

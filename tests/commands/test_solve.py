@@ -30,7 +30,7 @@ def solve(trained, tmp_path, monkeypatch, capsys):
         code = main(["solve", path, *arguments])
         printed = capsys.readouterr()
         assert code == status, printed.err
-        return printed.err if status else printed.out
+        return printed.err if status else printed.out + printed.err
 
     return command
 
@@ -40,7 +40,7 @@ def test_every_format_holds_the_solution(solve):
     printed = solve(
         "heat", *HEAT, *SINE, "--grid", "9", "17", "--plot", "u.png", *(f"--out={n}" for n in names)
     )
-    assert "error estimate" in printed and "trusted: yes" in printed and "warning" not in printed
+    assert "error estimate" in printed and "trusted: yes" in printed and "warning" not in printed.lower()
     for name in names:
         points, values = read_field(name, "u", SQUARE, {})
         assert len(values) == 9 * 17
@@ -58,6 +58,10 @@ def test_a_batch_from_a_spreadsheet_at_given_points(solve, tmp_path):
     exact = [decay(1, 0.5), decay(0.5, 0.25), np.nan]
     np.testing.assert_allclose(np.load("u.npz")["u"], np.outer([1, -2], exact), atol=2e-3)
     assert "2 instances" in printed and "1 of the 3 points lie outside" in printed
+    assert [line for line in printed.splitlines() if line.startswith("Read")] == [
+        "Read 3 points from sensors.csv: t from 0.5 to 1, x from 0.25 to 2",
+        "Read u0 from start.csv: 'u0_1', 'u0_2' from -2 to 1, 2 instances, 41 points, x from 0 to 1 ('X')",
+    ]
 
 
 def test_until_extends_the_grid_and_a_source_without_time(solve, tmp_path):
@@ -80,6 +84,25 @@ def test_no_finetune_gives_the_zero_shot_prediction(solve, trained):
 def test_an_untrusted_answer_comes_with_its_reason(solve):
     printed = solve("heat", *HEAT, "--set", "u0=sin(60*pi*x)")
     assert "trusted: NO" in printed and "warning:" in printed and "Nothing was saved" in printed
+
+
+def test_samples_in_other_units_are_written_with_a_loud_warning(solve):
+    x = np.linspace(0, 1, 21)
+    np.savetxt("start.txt", np.column_stack([1000 * x, x * (1 - x)]), header="x_mm u0")
+    last = solve("heat", *HEAT, "--set", "u0=start.txt", "--out", "u.npz").splitlines()[-1]
+    assert last.startswith("WARNING: DO NOT TRUST the answer in u.npz") and "units of x" in last
+
+
+def test_a_long_axis_is_evaluated_in_slabs(solve):
+    solve("heat", *HEAT, *SINE, "--grid", "3", "45001", "--device", "cpu", "--out", "u.npz")
+    saved = np.load("u.npz")
+    np.testing.assert_allclose(saved["u"], decay(saved["t"][:, None], saved["x"]), atol=2e-3)
+
+
+def test_an_oversized_default_grid_is_refused_before_solving(solve):
+    assert "default grid up to t = 5000" in solve(
+        "sine_gordon", "--until", "5000", "--out", "u.npz", status=2
+    )
 
 
 def test_a_shape_from_a_file(solve):
@@ -132,9 +155,12 @@ def test_measurements_are_replayed(solve):
         ([*SINE, "--points", "half.csv", "--out", "link.csv"], "also an input"),
         ([*SINE, "--out", "u.xlsx"], "suffix"),
         ([*SINE, "--out", "u.npz", "--plot", "u.doc"], "suffix"),
+        ([*SINE, "--device", "cuda:99"], "cuda:99"),
         ([*SINE, "--grid", "1"], "at least 2"),
         ([*SINE, "--grid", "3", "3", "3"], "one for each of t, x"),
         ([*SINE, "--grid", "1000000"], "limit"),
+        ([*SINE, "--grid", "10000", "--plot", "u.png"], "10,000 x 10,000 points"),
+        ([*SINE, "--grid", "9" * 400], "limit"),
         (["--measured", "half.csv", "--until", "2"], "Leave out --until"),
     ],
 )

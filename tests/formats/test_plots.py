@@ -40,6 +40,13 @@ def test_a_shape_is_drawn_where_it_lies_and_asked_only_inside():
     assert drawn[0].axes.get_ylim() == (2, 5) and drawn[0].get_clim() == drawn[1].get_clim()
 
 
+def test_a_thin_shape_keeps_its_proportions_and_a_dollar_is_text(tmp_path):
+    region = Region({"x": (-1, 1), "y": (-1, 1)}, outline=TRIANGLE * [1, 0.02])
+    figure = plot_field(region, first, title="run_$a_$b", name="$^$")
+    save_figure(figure, tmp_path / "u.png", dpi=40)
+    assert images(figure)[0].axes.get_aspect() == 1 and imread(tmp_path / "u.png").std() > 0.05
+
+
 def test_a_ball_in_five_dimensions_is_sliced(tmp_path):
     figure = plot_field(Region({"t": (0, 1)} | dict.fromkeys(BALL, (-1, 1)), ball=BALL), first)
     np.testing.assert_allclose([image.get_array().mean() for image in images(figure)], [0.2, 0.6, 1])

@@ -87,7 +87,7 @@ def test_a_key_picks_the_array_and_its_group_picks_the_coordinates():
 def test_a_square_array_is_refused_until_its_axes_are_settled():
     np.save("a.npy", SQUARE.T)
     np.savez("a.npz", t=T, x=X4, u=SQUARE.T)
-    for spec, remedy in [("a.npy", r"a.npy:\[t,x\]"), ("a.npz", r"a.npz:u\[t,x\]")]:
+    for spec, remedy in [("a.npy", r"a.npy:\[\?,\?\]"), ("a.npz", r"a.npz:u\[\?,\?\]")]:
         with pytest.raises(SnoError, match=f"could be swapped.*{remedy}"):
             assert_is_u(spec)
     np.savez("axes.npz", t=T, x=X4, u=SQUARE.T, axes=["x", "t"])
