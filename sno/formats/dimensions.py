@@ -7,6 +7,14 @@ from sno.formats.names import BATCH_NAMES, listing, spellings
 from sno.formats.source import Source
 
 
+def has_telling_dimensions(source: Source, label: str, found: dict[str, str], bounds: Bounds) -> bool:
+    """Names such as `row` or `dim_0` say nothing, unless a coordinate runs along them."""
+    dims = source.dims.get(label, ())
+    along = {dim for own in found.values() for dim in source.dims.get(own, ())}
+    is_named = any(spellings(name, dims) for name in bounds)
+    return is_named or any(dim in along or source.coordinate_of(dim, label) for dim in dims)
+
+
 def by_dimensions(
     source: Source,
     label: str,

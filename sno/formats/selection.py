@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sno.formats.dimensions import by_dimensions
+from sno.formats.dimensions import by_dimensions, has_telling_dimensions
 from sno.formats.layout import Bounds, PointValues, name_vectors, with_coordinates, without_coordinates
 from sno.formats.names import listing, matches, numbered, plain, spellings
 from sno.formats.numbers import parse_number
@@ -33,7 +33,9 @@ def select_cloud(
         if len(labels) > 1
         else source.numbers(labels[0])
     )
-    if labels[0] in source.dims and not any(matches(name, source.arrays) for name in POINT_LISTS):
+    if has_telling_dimensions(source, labels[0], found, bounds) and not any(
+        matches(name, source.arrays) for name in POINT_LISTS
+    ):
         if len({source.dims.get(label) for label in labels}) > 1:
             raise source.error(f"{listing(labels)} differ in their dimensions. Pick one.")
         return by_dimensions(source, labels[0], values, found, bounds, free, bare)

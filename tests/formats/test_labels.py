@@ -147,6 +147,10 @@ def test_axis_labels_of_hdf5_and_query_points_on_a_square_grid():
         file.update({"x": X, "y": X, "f": GRID.values})
         file["f"].dims[0].label, file["f"].dims[1].label = "y", "x"
     assert_is_grid("a.h5")
+    with h5py.File("a.h5", "r+") as file:
+        file["f"].dims[0].label, file["f"].dims[1].label = "row", "column"
+    with pytest.raises(SnoError, match="could be swapped"):
+        assert_is_grid("a.h5")
     GRID.to_netcdf("a.nc", engine="h5netcdf")
     assert len(np.unique(read_points("a.nc", ("x", "y")), axis=0)) == 25
 
