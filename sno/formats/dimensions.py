@@ -35,7 +35,7 @@ def by_dimensions(
     for name in bounds:
         dim = next((dim for dim in dims if meaning[dim] == name), None)
         own = found.get(name) or source.coordinate_of(dim, label)
-        along = source.dims.get(own, (dim,)) if own else ()
+        along: tuple[str | None, ...] = source.dims.get(own, (dim,)) if own else ()
         if own and source.arrays[own].size == 1:
             given[name] = (), source.numbers(own).reshape(())
         elif own and source.arrays[own].shape == tuple(sizes.get(one or "") for one in along):
