@@ -15,6 +15,7 @@ from sno.spaces.instance import Instance
 
 _CHUNK_VALUES = 200_000  # per field, so that a chunk's fields stay in the cache
 _MOST_ROWS = 1024  # on a small grid the network's tokens outweigh the fields
+_GPU_BYTES = 2**31  # a GPU takes one such chunk for each of these in its memory
 _READ_ROWS = 128  # reading has a high fixed cost
 
 
@@ -24,7 +25,11 @@ class Marcher:
 
     def chunks(self, count: int, fewest: int = 1) -> list[slice]:
         operator = self.operator
-        rows = max(fewest, operator.linear.fewest_rows, min(_CHUNK_VALUES // operator.space.size, _MOST_ROWS))
+        rows = min(_CHUNK_VALUES // operator.space.size, _MOST_ROWS)
+        if operator.device.type == "cuda":  # by all its memory, since every window needs the same chunks
+            memory = torch.cuda.get_device_properties(operator.device).total_memory
+            rows = max(rows, 1) * max(memory // _GPU_BYTES, 1)
+        rows = max(fewest, operator.linear.fewest_rows, rows)
         rows = -(-count // -(-count // rows))  # evenly
         return [slice(start, min(start + rows, count)) for start in range(0, count, rows)]
 

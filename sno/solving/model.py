@@ -10,6 +10,7 @@ from sno.errors import SnoError
 from sno.inputs.given import Inputs
 from sno.models import file
 from sno.models.operator import OperatorTransformer
+from sno.solving.devices import usable_device
 from sno.solving.finetune import refine
 from sno.solving.marching import Marcher
 from sno.solving.rollout import window_shifts
@@ -67,5 +68,6 @@ class Model:
 
 def load(source: str | Path, device: str | torch.device = "cpu") -> Model:
     """Opens a run folder, a model file, or a shipped model by name."""
+    device = usable_device(device)
     stored = file.read(source)
     return Model(stored.operator.to(device), stored.name, stored.command)

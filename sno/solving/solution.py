@@ -19,6 +19,7 @@ from sno.solving.contraction import contract
 from sno.solving.marching import Marcher
 from sno.solving.polar import has_table, polar_values
 from sno.spaces.interval import TOLERANCE
+from sno.spaces.tensors import full_precision
 from sno.trust.assessment import Assessment, assess
 
 _CHUNK_VALUES = 1_000_000
@@ -49,6 +50,7 @@ class Solution:
                 float(self.outline[..., column].max()),
             )
 
+    @full_precision
     def __call__(self, points: Any) -> Any:
         """(n, d) or (batch, n, d) -> (n,) or (batch, n), with NaN outside the domain."""
         where = self._points(points)
@@ -66,6 +68,7 @@ class Solution:
         return self._output(values, [points])
 
     @limits.within_memory("Give on_grid fewer points, or go in parts.")
+    @full_precision
     def on_grid(self, **lines: Any) -> Any:
         """Values on the tensor grid of the given coordinates: ([batch,] *lengths), in the domain's order."""
         if set(lines) != set(self.coordinates):

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from sno.problem.elementary import product
+from sno.spaces.precision import exact_products
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -55,14 +56,17 @@ def spread(values: Tensor, axis: int, axes: int) -> Tensor:
 
 
 def full_precision(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Keeps autocast out of the physics: bfloat16 ruins derivatives."""
+    """Keeps autocast and TF32 out of the physics: their short mantissas ruin derivatives."""
 
     @functools.wraps(function)
     def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
         active = [device for device in ("cpu", "cuda") if torch.is_autocast_enabled(device)]
-        if not active:
-            return function(*arguments, **options)
-        with torch.autocast(active[0], enabled=False):
-            return guarded(*arguments, **options)
+        if active:
+            with torch.autocast(active[0], enabled=False):
+                return guarded(*arguments, **options)
+        if exact_products.needed():
+            with exact_products:
+                return function(*arguments, **options)
+        return function(*arguments, **options)
 
     return guarded
