@@ -23,6 +23,7 @@ WEIGHTS = 1_000_000_000  # per stage; the paper's largest has 210 million
 BATCH_SIZE = 100_000
 STEP_VALUES = 5_000_000_000  # 20 GB, counting only the largest tensors
 FINETUNING_STEPS = 100_000
+RANKS = 16  # on one node, or its cores if it has more
 GRID_VALUES = 1_000_000_000
 
 

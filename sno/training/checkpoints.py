@@ -12,9 +12,12 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 
 from sno.errors import SnoError
 from sno.formats.write import atomic_path
+from sno.training.ranks import SharedError
 from sno.training.signals import Stopped, StopRequest
 
 POLL_STEPS = 10  # the ranks confer, and the host waits for the device, only this often
+SHORTEST_INTERVAL = 60.0  # seconds
+INTERVAL_PER_SAVE = 25  # so that saving takes under 4 % of a run, whatever the model and the disk
 
 
 def write_checkpoint(contents: dict[str, Any], path: Path) -> None:
@@ -56,9 +59,10 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 class Checkpointer(Callback):
     """Saves after the first and last steps, on a timer and on a signal. Stops when training diverges."""
 
-    def __init__(self, path: Path, interval_seconds: float, request: StopRequest) -> None:
+    def __init__(self, path: Path, interval_seconds: float | None, request: StopRequest) -> None:
         self.path = path
         self.interval_seconds = interval_seconds
+        self.saving_seconds = 0.0  # that the last save took
         self.request = request
         self.saved_step: int | None = None
         self.stop: Stopped | None = None
@@ -69,6 +73,12 @@ class Checkpointer(Callback):
     def seconds(self) -> float:
         """The stage's wall time, over all the jobs that worked on it."""
         return time.monotonic() - self.started
+
+    @property
+    def interval(self) -> float:
+        if self.interval_seconds is not None:
+            return self.interval_seconds
+        return max(SHORTEST_INTERVAL, INTERVAL_PER_SAVE * self.saving_seconds)
 
     def state_dict(self) -> dict[str, Any]:
         return {"seconds": self.seconds}
@@ -96,21 +106,23 @@ class Checkpointer(Callback):
             self._poll(trainer, pl_module, milestone)
 
     def _poll(self, trainer: Trainer, module: LightningModule, milestone: bool) -> None:
-        due = milestone or time.monotonic() - self.saved_at >= self.interval_seconds
+        due = milestone or time.monotonic() - self.saved_at >= self.interval
         diverged = not torch.as_tensor(self.loss_sum).isfinite()
         self.loss_sum = 0.0
         signal_number, due, diverged = largest_over_ranks(trainer, self.request.signal_number, due, diverged)
         if not (signal_number or due or diverged):
             return
+        began = time.monotonic()
         # The last update may have spoilt the weights without a loss having shown it yet.
         spoilt = not all(tensor.isfinite().all() for tensor in module.state_dict().values())
         moment = f"step {trainer.global_step} of the {self.path.parent.name}"
         if any(largest_over_ranks(trainer, diverged or spoilt)):
-            raise SnoError(
+            raise SharedError(
                 f"the loss or the weights turned NaN or infinite by {moment}. {self._last_good()} "
                 "Start a new run_dir with a lower operator.learning_rate or problem.prior.amplitudes."
             )
         self._save(trainer)
+        self.saving_seconds = self.saved_at - began
         if signal_number:
             self.stop = Stopped(signal_number, f"after {moment}, which is saved in {self.path}")
 
@@ -118,7 +130,7 @@ class Checkpointer(Callback):
         trainer.save_checkpoint(self.path, weights_only=False)  # False: with the optimizer's state
         failure = trainer.strategy.broadcast(getattr(trainer.strategy.checkpoint_io, "failure", None))
         if failure:
-            raise SnoError(
+            raise SharedError(
                 f"{failure} {self._last_good()} Once that is mended, run the same command to carry on."
             )
         self.saved_step, self.saved_at = trainer.global_step, time.monotonic()

@@ -17,6 +17,7 @@ from sno.errors import SnoError
 from sno.models.defaults import complete
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, FinetuneSettings, OperatorSettings, Settings, Steps
+from sno.training.allocation import check_ranks
 from sno.training.keys import FIXED_TRAINER_OPTIONS, check_key, flattened, merged
 from sno.training.options import Plan, WandbOptions, run_folder
 from sno.training.trainer import NUMBER_OPTIONS, TRAINER_DEFAULTS, check_trainer, stage_options
@@ -62,7 +63,10 @@ class FitCLI(LightningCLI):
         add("--name", type=str | None, help="The model's name. Null means the config file's.")
         add("--seed", type=NonNegativeInt, default=0, help="Seeds the weights and every batch.")
         add("--reuse_encoder", type=str | None, help="Take the trained encoder from this run folder.")
-        add("--checkpoint_seconds", type=NonNegativeFloat, default=60.0, help="Time between checkpoints.")
+        interval = (
+            "Time between checkpoints. Null means a minute, or 25 times what one takes if that is longer."
+        )
+        add("--checkpoint_seconds", type=NonNegativeFloat | None, help=interval)
 
     def add_core_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         for key, section in {**SETTINGS, "wandb": WandbOptions}.items():
@@ -88,17 +92,18 @@ class FitCLI(LightningCLI):
             self.config = parser.parse_args(args, namespace=parser.parse_object(given))
         except ArgumentError as error:
             raise SnoError(_one_line(str(error))) from None
-
-    def _set_seed(self) -> None:
-        """Each stage seeds itself, so that a resumed run starts it from the same weights."""
+        # Each stage seeds itself, so that a resumed run starts it from the same weights.
+        self.config["seed_everything"] = False
 
     def instantiate_classes(self) -> None:
+        del self.config["seed_everything"]  # LightningCLI has read it, and it is no option of ours
         check_trainer(self.config.trainer)
         try:
             self.config_init = self.parser.instantiate(self.config)
         except (ValueError, TypeError) as error:
             raise SnoError(_one_line(str(error))) from None
         self.trainer = self.stage_trainer(steps=1, folder=Path())
+        check_ranks(self.trainer.num_devices, self.trainer.num_nodes)  # now that `auto` has become a number
 
     def stage_trainer(
         self, steps: int, folder: Path, callbacks: Sequence[Callback] = (), loggers: Sequence[Logger] = ()
@@ -110,7 +115,12 @@ class FitCLI(LightningCLI):
             trainer = self.instantiate_trainer(**options)
         except (MisconfigurationException, ValueError, TypeError, RuntimeError) as error:
             raise SnoError(f"trainer: {' '.join(str(error).split())}") from None
+        except KeyError as error:
+            if not str(error.args[0]).startswith("SLURM_"):
+                raise
+            raise SnoError(f"trainer: {error.args[0]} is not set. Start the ranks with srun.") from None
         # Lightning's SIGTERM handler starts a collective in mid-step, saves nothing and exits with 0.
+        # It has no public switch, and a callback could only replace it after it had been live for a while.
         trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
         return trainer
 
@@ -142,7 +152,7 @@ class FitCLI(LightningCLI):
             seed=int(options.seed),
             run_dir=run_folder(options.run_dir, name),
             reuse_encoder=Path(options.reuse_encoder).expanduser() if options.reuse_encoder else None,
-            checkpoint_seconds=float(options.checkpoint_seconds),
+            checkpoint_seconds=options.checkpoint_seconds,
             wandb=self.config_init.wandb,
             command=command,
             config=yaml.safe_load(yaml.safe_dump(config, sort_keys=False)),  # as it will be read back

@@ -9,17 +9,31 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import torch
+from lightning.pytorch import Trainer
 
+from sno import limits
 from sno.errors import SnoError
 from sno.formats.config import read_config
 from sno.models.file import save
+from sno.training.allocation import describe
 from sno.training.cli import FitCLI
+from sno.training.console import tell
 from sno.training.folder import RunFolder
 from sno.training.keys import merged
 from sno.training.launch import launch, needs_launching
+from sno.training.loggers import first_line
 from sno.training.options import Plan, run_folder
 from sno.training.progress import closing_table
-from sno.training.ranks import announce, explain_os_error, join_ranks, on_rank_zero
+from sno.training.ranks import (
+    SharedError,
+    announce,
+    explain_os_error,
+    from_rank,
+    join_ranks,
+    lost_a_rank,
+    on_every_rank,
+    on_rank_zero,
+)
 from sno.training.signals import Stopped, StopRequest, leave, listening
 from sno.training.stages import Stages
 from sno.training.tracking import tracking
@@ -58,20 +72,30 @@ def train(name: str, config: Mapping[str, Any], flags: Sequence[str], command: s
         plan = cli.plan(command)
         folder = RunFolder(plan.run_dir)
         join_ranks(cli.trainer)
+        rank = cli.trainer.global_rank
         try:
-            _run(cli, plan, folder, request)
-        except (Stopped, SnoError) as ending:
-            if not cli.trainer.is_global_zero:
+            with limits.within_memory("Lower the batch sizes, encoder.grid or the networks' sizes."):
+                _run(cli, plan, folder, request)
+        except (Stopped, SharedError) as ending:
+            if rank:
                 # Rank 0 speaks for all. Launchers kill it, in mid-sentence, once another rank has failed.
                 # They also send SIGTERM here once it has ended, and dying of that would replace its status.
                 request.exiting = True
                 raise SystemExit(0) from None
             if isinstance(ending, SnoError):
                 raise
-            print(ending, file=sys.stderr)
+            tell(str(ending), sys.stderr)
             leave(ending.signal_number)
-        except OSError as error:
-            raise SnoError(explain_os_error(error)) from None
+        except (SnoError, OSError) as error:  # this rank's alone, so it must speak and fail itself
+            message = explain_os_error(error) if isinstance(error, OSError) else str(error)
+            raise SnoError(from_rank(rank, message)) from None
+        except RuntimeError as error:
+            if not lost_a_rank(error):
+                raise
+            raise SnoError(
+                f"rank {rank} lost touch with another ({first_line(error)}). See that rank's own message, "
+                "then run the same command to carry on."
+            ) from None
         finally:
             folder.release()
     return folder.model
@@ -84,6 +108,8 @@ def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> No
     if results:
         announce(trainer, f"{folder.root} is already finished. Raise steps.operator to train it further.")
     else:
+        announce(trainer, describe(trainer))
+        _check_shared(trainer, folder)
         with tracking(plan, folder, trainer.is_global_zero) as loggers:
             stages = Stages(cli, plan, folder, loggers, request)
             operator = stages.operator(stages.encoder())
@@ -91,6 +117,17 @@ def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> No
             on_rank_zero(trainer, lambda: save(operator, folder.model, name=plan.name, command=plan.command))
             on_rank_zero(trainer, lambda: folder.finish(stages.results))
     announce(trainer, closing_table(results, folder.model))
+
+
+def _check_shared(trainer: Trainer, folder: RunFolder) -> None:
+    """Now, rather than when a requeued job cannot read its checkpoint."""
+    if trainer.world_size > 1:
+        mark = on_rank_zero(trainer, folder.mark)
+        try:
+            on_every_rank(trainer, lambda: folder.find(mark))
+        finally:
+            if trainer.is_global_zero:
+                (folder.root / mark).unlink(missing_ok=True)
 
 
 @contextmanager

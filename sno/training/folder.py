@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,6 +27,7 @@ _WEIGHTY = (
     "gradient_clip_algorithm",
 )
 _ORDERED = ("domain", "conditions", "fields", "parameters")
+VISIBLE_SECONDS = 10  # for a new file to show on another node
 
 
 class RunFolder:
@@ -78,6 +80,22 @@ class RunFolder:
 
     def finish(self, results: Mapping[str, float]) -> None:
         _write(self.results, json.dumps(results, indent=2) + "\n")
+
+    def mark(self) -> str:
+        """Leaves a file that the other ranks can `find` only if theirs is this very folder."""
+        name = f".job-{uuid.uuid4().hex}"
+        (self.root / name).touch()
+        return name
+
+    def find(self, mark: str) -> None:
+        began = time.monotonic()
+        while not any(self.root.glob(f"{mark}*")):  # listing it refreshes a network file system's cache
+            if time.monotonic() - began > VISIBLE_SECONDS:
+                raise SnoError(
+                    f"cannot see the run folder {self.root.absolute()} that rank 0 writes. "
+                    "Choose a run_dir on a file system that every node shares."
+                )
+            time.sleep(0.5)
 
     def wandb_id(self) -> str:
         """The W&B run that every job in this folder continues."""

@@ -4,6 +4,7 @@ Lightning would start the calling program again for each rank, which a notebook 
 """
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -41,9 +42,15 @@ def launch(config: Mapping[str, Any]) -> None:
         while job.poll() is None and not request.signal_number:
             time.sleep(0.1)
         if request.signal_number:
-            job.send_signal(request.signal_number)
+            pass_on(request.signal_number, job)
         job.wait()
     if job.returncode - 128 in STOP_SIGNALS:
         leave(job.returncode - 128)
     if job.returncode:
         raise SnoError(f"training failed with status {job.returncode}, for the reason printed above.")
+
+
+def pass_on(signal_number: int, job: subprocess.Popen) -> None:
+    # Windows cannot send SIGINT. It has no sessions either, so there the console has given it to the job too.
+    if not (sys.platform == "win32" and signal_number == signal.SIGINT):
+        job.send_signal(signal_number)

@@ -37,7 +37,7 @@ class Plan:
     seed: int
     run_dir: Path
     reuse_encoder: Path | None
-    checkpoint_seconds: float
+    checkpoint_seconds: float | None
     wandb: WandbOptions
     command: str
     config: dict[str, Any]  # all of the above and the Trainer's options, in a config file's form

@@ -12,6 +12,7 @@ from sno.models.encoder import FunctionEncoder
 from sno.models.operator import OperatorTransformer
 from sno.sampling.data import SamplerDataModule
 from sno.spaces.space import Space
+from sno.training.loggers import Guard
 
 SECONDS_BETWEEN_PICTURES = 60  # drawing one takes about half a second
 CURVES = 4
@@ -23,6 +24,7 @@ class Pictures(Callback):
 
     def __init__(self, data: SamplerDataModule) -> None:
         self.data = data
+        self.guard = Guard("The pictures' logger")
         self.drawn_at = time.monotonic()
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -42,10 +44,12 @@ class Pictures(Callback):
             values.detach().cpu().numpy()
             for values in (points, pl_module.basis.values(coefficients), batch.u)
         )
-        figure = comparison(space, *arrays)
-        for logger in loggers:
-            logger.log_image(f"{self.data.stage}/prediction", [figure], step=trainer.global_step)
+        self.guard(self._log, loggers, trainer.global_step, space, *arrays)
         self.drawn_at = time.monotonic()
+
+    def _log(self, loggers: list[WandbLogger], step: int, space: Space, *arrays: np.ndarray) -> None:
+        for logger in loggers:  # a figure each, since a logger may draw it on another thread
+            logger.log_image(f"{self.data.stage}/prediction", [comparison(space, *arrays)], step=step)
 
 
 def comparison(space: Space, points: np.ndarray, prediction: np.ndarray, exact: np.ndarray) -> Figure:

@@ -9,6 +9,8 @@ from lightning.pytorch import LightningModule, Trainer
 from lightning.pytorch.callbacks import ProgressBar
 from tqdm import tqdm
 
+from sno.training.console import writing_to
+
 _ROWS = {
     "encoder/error": "basis alone",
     "operator/linear": "linear path",
@@ -19,6 +21,18 @@ _ROWS = {
 
 def log_interval(trainer: Trainer) -> int:
     return trainer.log_every_n_steps  # type: ignore[attr-defined]  # Lightning sets it from a connector
+
+
+class _Stderr:
+    """The standard error stream, for a bar that carries on when nobody reads it any more."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr, name)
+
+    def write(self, text: str) -> None:
+        with writing_to(sys.stderr):
+            sys.stderr.write(text)
+            sys.stderr.flush()
 
 
 class StepBar(ProgressBar):
@@ -39,6 +53,7 @@ class StepBar(ProgressBar):
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         interval = 0.2 if sys.stderr.isatty() else 30  # a job's log file needs only a line now and then
         self.bar = tqdm(
+            file=_Stderr(),
             desc=f"{self.stage:8}",
             initial=trainer.global_step,
             total=trainer.max_steps,

@@ -1,6 +1,7 @@
 """Starting the ranks, and letting one of them act for all."""
 
 import atexit
+import sys
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -8,8 +9,13 @@ import torch.distributed
 from lightning.pytorch import Trainer
 
 from sno.errors import SnoError
+from sno.training.console import tell
 
 Result = TypeVar("Result")
+
+
+class SharedError(SnoError):
+    """Every rank raises it at the same point, so rank 0 can speak for all."""
 
 
 def join_ranks(trainer: Trainer) -> None:
@@ -33,23 +39,47 @@ def _disconnect() -> None:
 
 def on_rank_zero(trainer: Trainer, action: Callable[[], Result]) -> Result:
     """Run `action` on rank 0. Every rank gets its result or its error, so that none is left waiting."""
-    result, failure = None, None
-    if trainer.is_global_zero:
-        try:
-            result = action()
-        except SnoError as error:
-            failure = str(error)
-        except OSError as error:
-            failure = explain_os_error(error)
-    result, failure = trainer.strategy.broadcast((result, failure))
+    result, failure = trainer.strategy.broadcast(_attempt(action) if trainer.is_global_zero else (None, None))
     if failure is not None:
-        raise SnoError(failure)
+        raise SharedError(failure)
     return result  # type: ignore[return-value]
+
+
+def on_every_rank(trainer: Trainer, action: Callable[[], Result]) -> Result:
+    """Run `action`, which must not involve other ranks. If it fails on one, every rank gets that error."""
+    result, failure = _attempt(action)
+    failures = [failure] * trainer.world_size
+    if trainer.world_size > 1:
+        torch.distributed.all_gather_object(failures, failure)
+    for rank, failure in enumerate(failures):
+        if failure is not None:
+            raise SharedError(from_rank(rank, failure))
+    return result  # type: ignore[return-value]
+
+
+def _attempt(action: Callable[[], Result]) -> tuple[Result | None, str | None]:
+    try:
+        return action(), None
+    except SnoError as error:
+        return None, str(error)
+    except OSError as error:
+        return None, explain_os_error(error)
+
+
+def from_rank(rank: int, message: str) -> str:
+    return f"rank {rank}: {message}" if rank else message
+
+
+def lost_a_rank(error: RuntimeError) -> bool:
+    closed = "closed by peer" in str(error) or "reset by peer" in str(
+        error
+    )  # gloo raises no class of its own
+    return closed or isinstance(error, torch.distributed.DistError)
 
 
 def announce(trainer: Trainer, text: str) -> None:
     if trainer.is_global_zero:  # Trainer.print would speak once per node
-        print(text, flush=True)
+        tell(text, sys.stdout)
 
 
 def explain_os_error(error: OSError) -> str:

@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from types import FrameType
 from typing import NoReturn
@@ -30,7 +30,8 @@ class StopRequest:
         if signal_number == signal.SIGINT:
             if self.signal_number == signal.SIGINT:
                 raise KeyboardInterrupt
-            os.write(2, b"\nSaving before stopping. Ctrl-C again leaves at once.\n")  # print is not reentrant
+            with suppress(OSError):  # print is not reentrant
+                os.write(2, b"\nSaving before stopping. Ctrl-C again leaves at once.\n")
         self.signal_number = signal_number
 
 

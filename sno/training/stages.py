@@ -17,9 +17,10 @@ from sno.training.callbacks import Calibration, FinetuningCallback, Throughput
 from sno.training.checkpoints import Checkpointer, largest_over_ranks, read_checkpoint, write_checkpoint
 from sno.training.cli import FitCLI
 from sno.training.folder import RunFolder
+from sno.training.loggers import guarded
 from sno.training.options import Plan
 from sno.training.pictures import Pictures
-from sno.training.ranks import on_rank_zero
+from sno.training.ranks import on_every_rank, on_rank_zero
 from sno.training.signals import Stopped, StopRequest
 
 
@@ -39,7 +40,7 @@ class Stages:
         torch.manual_seed(plan.seed)
         encoder = build_encoder(plan.problem, plan.settings)
         if on_rank_zero(self.cli.trainer, path.exists):
-            trained = read_checkpoint(path)
+            trained = on_every_rank(self.cli.trainer, lambda: read_checkpoint(path))
             encoder.load_state_dict(trained["state_dict"])
             self.results |= trained["results"]
             return encoder
@@ -75,6 +76,8 @@ class Stages:
         checkpointer = Checkpointer(path, self.plan.checkpoint_seconds, self.request)
         callbacks = [*callbacks, Throughput(data), Pictures(data), checkpointer]
         trainer = self.cli.stage_trainer(steps, path.parent, callbacks, self.loggers)
+        users = trainer.loggers[len(self.loggers) :]
+        trainer.loggers = [*self.loggers, *(kept for logger in users for kept in guarded(logger))]
         resume = on_rank_zero(trainer, path.exists)
         trainer.fit(module, datamodule=data, ckpt_path=path if resume else None, weights_only=True)
         module.to(trainer.strategy.root_device)  # the Trainer leaves it on the CPU

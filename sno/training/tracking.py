@@ -2,39 +2,75 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 from unittest.mock import patch
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
+from sno.training.console import tell
 from sno.training.folder import RunFolder
+from sno.training.loggers import Background, first_line, guarded
 from sno.training.options import Plan
+from sno.training.signals import Stopped
 
 if TYPE_CHECKING:
     from wandb import Run
 
 CONNECT_SECONDS = 20
 UPLOAD_SECONDS = 120  # less than the warning that the job scripts ask of SLURM
+STOPPING_SECONDS = 20  # less than SLURM leaves between SIGTERM and SIGKILL
+TEARDOWN_SECONDS = 5
 
 
 @contextmanager
 def tracking(plan: Plan, folder: RunFolder, rank_zero: bool) -> Iterator[list[Logger]]:
     # Each job writes a new logs/version_N: a CSVLogger deletes the file that it finds.
-    loggers: list[Logger] = [CSVLogger(folder.root, name="logs")]
-    run = _start_wandb(plan, folder) if plan.wandb.enabled and rank_zero else None
+    loggers = guarded(CSVLogger(folder.root, name="logs"))
+    try:
+        run = _start_wandb(plan, folder) if plan.wandb.enabled and rank_zero else None
+    except Exception as error:
+        tell(f"W&B could not start: {first_line(error)}", sys.stderr)
+        run = None
     if run is None:
         yield loggers
         return
-    exit_code = 1
+    background, exit_code, patience = Background("W&B"), 1, UPLOAD_SECONDS + CONNECT_SECONDS
     try:
-        yield [*loggers, WandbLogger(experiment=run, save_dir=folder.root)]
-        _log_model(run, folder.model)
+        yield [*loggers, *guarded(WandbLogger(experiment=run, save_dir=folder.root), background)]
+        background(_log_model, run, folder.model)
         exit_code = 0
+    except Stopped:  # saved, and meant to carry on: no failure
+        background(run.mark_preempting)
+        exit_code, patience = 0, STOPPING_SECONDS
+        raise
     finally:
-        run.finish(exit_code)
+        finished = threading.Event()
+        background(_finish, run, exit_code, finished)
+        background.close(patience)
+        if not finished.is_set():
+            _let_go()
+
+
+def _finish(run: "Run", exit_code: int, finished: threading.Event) -> None:
+    run.finish(exit_code)
+    finished.set()
+
+
+def _let_go() -> None:
+    """Drops a W&B service that is dead or stalled, which Python would otherwise wait for as it exits."""
+    import wandb
+
+    def tear_down() -> None:
+        with suppress(Exception, SystemExit):  # it exits with the status of a service that failed
+            wandb.teardown()
+
+    thread = threading.Thread(target=tear_down, daemon=True)
+    thread.start()
+    thread.join(TEARDOWN_SECONDS)
 
 
 def _start_wandb(plan: Plan, folder: RunFolder) -> "Run | None":
@@ -62,13 +98,12 @@ def _start_wandb(plan: Plan, folder: RunFolder) -> "Run | None":
             if mode == "online" and not wandb.login(prompt=False, verify=False):
                 continue
             run = wandb.init(**options, mode=mode, resume="allow", settings=settings)
-        except Exception as error:  # W&B's errors share no base class, and none is worth losing the job
-            reason = str(error).partition("\n")[0]
-            print(f"W&B could not start {mode}: {reason}", file=sys.stderr)
-            wandb.teardown()  # or else the failed attempt keeps hold of the run's id
+        except Exception as error:  # W&B's errors share no base class
+            tell(f"W&B could not start {mode}: {first_line(error)}", sys.stderr)
+            _let_go()  # or else the failed attempt keeps hold of the run's id
             continue
         run.define_metric("*", step_metric="trainer/global_step")
-        print(f"W&B: {run.url if mode == 'online' else f'offline, in {folder.root}/wandb'}")
+        tell(f"W&B: {run.url if mode == 'online' else f'offline, in {folder.root}/wandb'}", sys.stdout)
         return run
     return None
 

@@ -1,5 +1,6 @@
 """The Trainer's options for a stage that trains on an endless stream."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from lightning.pytorch.callbacks import ProgressBar
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.strategies import DDPStrategy
 
+from sno import limits
 from sno.errors import SnoError
+from sno.training.allocation import check_gpus, check_ranks
 from sno.training.checkpoints import AtomicCheckpointIO
 from sno.training.progress import StepBar
 
@@ -48,6 +51,10 @@ def check_trainer(options: Namespace) -> None:
     for key in counts + ["val_check_interval"] * (options.val_check_interval is not None):
         if not isinstance(options[key], int) or options[key] < 1:
             raise SnoError(f"trainer.{key} must be a whole number of at least 1, not {options[key]}.")
+    if str(options.devices).isdecimal():
+        most = max(limits.RANKS, os.cpu_count() or 1)
+        limits.check(int(options.devices), most, "trainer.devices", "Each is a process, so use fewer.")
+        check_ranks(int(options.devices), options.num_nodes)
 
 
 def stage_options(
@@ -73,6 +80,7 @@ def stage_options(
         "enable_autolog_hparams": False,
     }
     if given.accelerator == "auto" and not torch.cuda.is_available():
+        check_gpus()
         options["accelerator"] = "cpu"  # rather than Apple's MPS, which has no float64
     alone = given.devices == 1 and given.num_nodes == 1
     if given.strategy == "ddp" or (given.strategy == "auto" and not alone):

@@ -11,10 +11,31 @@ from pathlib import Path
 
 import torch
 from lightning.pytorch import Callback
+from lightning.pytorch.loggers import CSVLogger
+
+from sno import SnoError
 
 
 def digest(*tensors):
     return hashlib.sha256(b"".join(t.detach().cpu().numpy().tobytes() for t in tensors)).hexdigest()
+
+
+def signal_children(number):
+    """W&B's service is the only child."""
+    children = [
+        pid for path in Path("/proc/self/task").glob("*/children") for pid in path.read_text().split()
+    ]
+    assert children
+    for pid in children:
+        os.kill(int(pid), number)
+    time.sleep(1)
+
+
+class BrokenLogger(CSVLogger):
+    def log_metrics(self, *_, **__):
+        raise ConnectionError("no route")
+
+    save = finalize = log_metrics
 
 
 class Mishap(Callback):
@@ -31,6 +52,17 @@ class Mishap(Callback):
             signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+        elif action == "end-job":  # as a scheduler does, to W&B and to whatever reads the output too
+            signal_children(signal.SIGTERM)
+            reader, writer = os.pipe()
+            os.close(reader)
+            os.dup2(writer, 1)
+            os.dup2(writer, 2)
+            os.kill(os.getpid(), signal.SIGTERM)
+        elif action == "kill-wandb":
+            signal_children(signal.SIGKILL)
+        elif action == "refuse":
+            raise SnoError("a fault of this rank alone.")
         elif action == "nan":
             next(p for p in trainer.lightning_module.parameters() if p.requires_grad).data.fill_(torch.nan)
         else:

@@ -19,7 +19,9 @@ def test_a_fit_prints_bars_and_a_closing_table_and_nothing_else(undisturbed):
     bars = [line for line in result.stderr.splitlines() if line.strip()]
     assert all(re.match(r"(encoder|operator) *: +\d+%\|", line) for line in bars), result.stderr
     assert "30/30" in result.stderr and "90/90" in result.stderr
-    assert re.match(r"Fitting the linear path.\s+stage +steps +time\n", result.stdout)
+    assert re.match(
+        r"Training on cpu: 1 rank on 1 node.\nFitting the linear path.\s+stage +steps +time\n", result.stdout
+    )
     assert result.stdout.strip().endswith(str(run_dir / "model.safetensors"))
     shown = dict(re.findall(r"(linear path|zero-shot|finetuned) +(\S+) %", result.stdout))
     assert float(shown["finetuned"]) < float(shown["zero-shot"]) < float(shown["linear path"])
@@ -56,6 +58,7 @@ def test_csv_logs_have_both_errors_at_every_validation(undisturbed):
         ("--trainer.val_check_interval 0.5", "whole number"),
         ("--trainer.accelerator abacus", "abacus"),
         ("--trainer.strategy ddp_spawn", "Use auto or ddp"),
+        ("--trainer.devices 100000", "above the limit"),
         ("--problem.equaton u=f", "Did you mean 'equation'?"),
         ("--problem.domain.x [0,", "not a YAML value"),
         ("stray", "stray"),

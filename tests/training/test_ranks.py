@@ -1,4 +1,7 @@
 import json
+import socket
+import subprocess
+import sys
 from itertools import chain, islice
 
 import pytest
@@ -37,6 +40,7 @@ def test_ranks_draw_different_data_and_end_identical(two_ranks, stage):
 
 def test_one_rank_writes(two_ranks):
     run_dir, result = two_ranks
+    assert result.stdout.count("Training on cpu: 2 ranks on 1 node.") == 1
     assert result.stdout.count("The model is in") == 1
     assert [path.name for path in (run_dir / "logs").iterdir()] == ["version_0"]
 
@@ -84,3 +88,43 @@ def test_a_signal_to_either_rank_stops_both_and_they_resume_exactly(
     assert model.name == "tiny"
     assert len(witnesses(tmp_path, "operator")[1]["batches"]) == 40
     assert differing_weights(tmp_path, two_ranks[0]) == []
+
+
+@pytest.fixture
+def started_apart(tiny, environment):
+    """Runs a rank in each of two folders, as a launcher on two nodes would: (status, stderr) per rank."""
+
+    def run(folders, mishap="- - -"):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        command = [sys.executable, "-m", "sno.cli", "fit", "--config", tiny, "--run_dir", "run"]
+        command += ["--trainer.devices=2", "--trainer.callbacks+=probes.Mishap"]
+        shared = environment | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(port), "MISHAP": mishap}
+        ranks = [
+            subprocess.Popen(
+                command, cwd=folder, env=shared | {"LOCAL_RANK": str(rank)}, stderr=subprocess.PIPE, text=True
+            )
+            for rank, folder in enumerate(folders)
+        ]
+        try:
+            printed = [rank.communicate(timeout=600)[1] for rank in ranks]
+        finally:
+            for rank in ranks:
+                rank.kill()
+        assert "Traceback" not in "".join(printed), printed
+        return [(rank.returncode, text) for rank, text in zip(ranks, printed, strict=True)]
+
+    return run
+
+
+def test_a_run_folder_that_one_rank_cannot_see_is_refused(started_apart, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    (status, printed), _ = started_apart([tmp_path, tmp_path / "elsewhere"])
+    assert status == 2 and "error: rank 1: cannot see the run folder" in printed
+
+
+def test_a_rank_reports_an_error_of_its_own_and_fails(started_apart, tmp_path):
+    first, second = started_apart([tmp_path, tmp_path], mishap="encoder 5 refuse 1")
+    assert second[0] == 2 and "error: rank 1: a fault of this rank alone." in second[1]
+    assert first[0] == 2 and "rank 0 lost touch" in first[1]

@@ -78,6 +78,7 @@ def slurm(environment):
             CONFIGURATION.format(host=HOST, home=home, ports=[free_port(), free_port()])
         )
         variables = environment | {"SLURM_CONF": str(home / "slurm.conf"), "MASTER_PORT": str(free_port())}
+        variables["WANDB_MODE"] = "offline"
         log = cleanup.enter_context(open(home / "daemons.log", "w"))
 
         def start(name, *options):
@@ -109,7 +110,7 @@ def test_a_two_task_job_survives_its_time_limit_and_preemption(
     flags = ["--steps.operator", 300]
     job = slurm(
         *["sbatch", "--parsable", f"--output={output}", SCRIPTS / "one_node.sbatch"],
-        *["--config", tiny, "--run_dir", run_dir, *flags],
+        *["--config", tiny, "--run_dir", run_dir, *flags, "--wandb.enabled", "true"],
         *["--trainer.callbacks+=probes.Dawdle", "--trainer.callbacks+=probes.Linger"],
     )
     assert job.isdigit(), job
@@ -129,6 +130,9 @@ def test_a_two_task_job_survives_its_time_limit_and_preemption(
 
     assert "JobState=COMPLETED" in report() and "Restarts=2" in report(), report()
     assert "Stopped by SIGUSR1" in report() and "Stopped by SIGTERM" in report(), report()
+    assert report().count("Training on cpu: 2 ranks on 1 node.") == report().count("W&B: offline") == 3
+    assert "W&B failed" in report(), "the preemption ends W&B's service too"
+    assert "error: the run folder" not in report() and "Traceback" not in report(), report()
     results = json.loads((run_dir / "results.json").read_text())
     assert results["operator/zero_shot"] < 0.5 * results["operator/linear"]
     assert run_fit(tmp_path / "calm", *flags, "--trainer.devices", 2).returncode == 0

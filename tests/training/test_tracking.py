@@ -1,8 +1,18 @@
 import json
 import struct
+import threading
 
 import pytest
+import torch
 from wandb.proto.wandb_internal_pb2 import Record
+
+from sno import SnoError
+from sno.formats.config import read_config
+from sno.problem.statement import Problem
+from sno.sampling.sampler import Sampler
+from sno.spaces.build import build_space
+from sno.training.loggers import Background
+from sno.training.pictures import comparison
 
 BLOCK, HEADER = 32768, 7
 
@@ -30,7 +40,7 @@ def values(items):
 def jobs(run_fit, tmp_path_factory):
     """What the real client recorded in two jobs of one run, with no login and no mode asked for."""
     run_dir = tmp_path_factory.mktemp("tracked")
-    flags = ["--wandb.enabled", "true", "--wandb.project", "trial"]
+    flags = ["--wandb.enabled", "true", "--wandb.project", "trial", "--name", "$5_$ a^$"]
     assert run_fit(run_dir, *flags, mishap="operator 50 SIGTERM").returncode == 143
     result = run_fit(run_dir, *flags)
     assert result.returncode == 0, result.stderr
@@ -71,3 +81,52 @@ def test_the_model_file_is_logged_once_it_exists(jobs):
     assert (artifact.type, entry.path) == ("model", "model.safetensors")
     with open(entry.local_path, "rb") as staged:
         assert staged.read() == (run_dir / "model.safetensors").read_bytes()
+
+
+def test_a_stopped_job_is_preempted_rather_than_failed(jobs):
+    stopped, finished = jobs[1]
+    assert [record.exit.exit_code for record in stopped + finished if record.HasField("exit")] == [0, 0]
+    assert [any(record.HasField("preempting") for record in job) for job in jobs[1]] == [True, False]
+
+
+def test_losing_wandb_and_the_output_costs_neither_the_save_nor_the_run(
+    run_fit, undisturbed, differing_weights, tmp_path
+):
+    result = run_fit(tmp_path, "--wandb.enabled", "true", mishap="operator 40 end-job")
+    assert result.returncode == 143, result.stderr
+    assert torch.load(tmp_path / "operator" / "last.ckpt", weights_only=True)["global_step"] == 40
+
+    result = run_fit(tmp_path, "--wandb.enabled", "true", mishap="operator 60 kill-wandb")
+    assert result.returncode == 0, result.stderr
+    assert result.stderr.count("W&B failed") == 1 and "Traceback" not in result.stderr, result.stderr
+    assert differing_weights(tmp_path, undisturbed[0]) == []
+
+
+def test_nor_does_a_failing_csv_log_or_a_users_logger(fit_here, tmp_path, capsys):
+    (tmp_path / "logs").write_text("a file, where the CSV logs need a folder")
+    logger = {"class_path": "probes.BrokenLogger", "init_args": {"save_dir": str(tmp_path / "own")}}
+    fit_here(tmp_path, steps={"encoder": 2, "operator": 2}, trainer={"logger": logger})
+    printed = capsys.readouterr().err
+    assert "CSVLogger failed" in printed and "BrokenLogger failed" in printed
+    assert (tmp_path / "results.json").exists()
+
+
+def test_a_stalled_logger_is_not_waited_for(capsys):
+    answer, done, background = threading.Event(), [], Background("W&B")
+    background(answer.wait)
+    background(done.append, "late")
+    background.close(0)
+    assert not done and "has not answered" in capsys.readouterr().err
+    answer.set()
+
+
+def test_pictures_keep_a_shapes_aspect_and_no_name_can_bring_a_dollar_into_them():
+    block = read_config("poisson")[1]["problem"]
+    space = build_space(Problem.from_dict(block), {"radius": 6, "angle": 9})
+    batch = Sampler(space).draw(1, torch.Generator().manual_seed(0))
+    points = space.points(batch.instance)[0].reshape(*space.shape, -1).numpy()
+    figure = comparison(space, points, 0.9 * batch.u.numpy(), batch.u.numpy())
+    assert [panel.get_aspect() for panel in figure.axes[:3]] == [1, 1, 1]
+    # The coordinates are the only names that are drawn.
+    with pytest.raises(SnoError, match="is not a name"):
+        Problem.from_dict({"equation": "u = f", "domain": {"$x^$": [0, 1]}, "conditions": {}})
