@@ -36,6 +36,7 @@ class EncoderSettings:
         coefficient_depth: Their hidden layers, or convolutions.
         source_coefficients: The operator takes those of f from the network, or fitted by least squares.
         learning_rate: Adam's peak learning rate.
+        loss: The paper's mean squared error, which is the default, or the mean of each draw's relative error.
     """
 
     grid: dict[str, int] | None = None
@@ -52,6 +53,7 @@ class EncoderSettings:
     coefficient_depth: int | None = None
     source_coefficients: Literal["network", "fitted"] | None = None
     learning_rate: float | None = None
+    loss: Literal["squared", "relative"] | None = None
 
 
 @dataclass
@@ -72,6 +74,8 @@ class OperatorSettings:
         architecture: A correction to the linear path, or the paper's Transformer. The rest is for that.
         point_tokens: Most tokens per condition, field and geometry. `tokens` counts those of f.
         feedforward_width: Hidden width of a block's feed-forward network.
+        loss: The paper's mean squared error of the coefficients, the default, or the relative error of u.
+        coefficients: In the neural basis as it was learnt, the default, or made orthonormal.
     """
 
     linear_path: Literal["dense", "separable"] = "dense"
@@ -86,6 +90,8 @@ class OperatorSettings:
     architecture: Literal["default", "paper"] = "default"
     point_tokens: int | None = None
     feedforward_width: int | None = None
+    loss: Literal["squared", "relative"] | None = None
+    coefficients: Literal["learnt", "orthonormal"] | None = None
 
 
 @dataclass
@@ -93,14 +99,16 @@ class FinetuneSettings:
     """Refinement of the coefficients on the equation.
 
     Args:
-        method: Newton-Krylov on the preconditioned residual, or the paper's L-BFGS on the strong form.
+        method: Newton-Krylov on the preconditioned residual, or the paper's L-BFGS.
         steps: Most steps per instance.
         tolerance: An instance has converged when its next correction is this small, relative to u.
+        norm: L-BFGS measures the residual through the linear path, or as the paper's plain strong form.
     """
 
     method: Literal["newton", "lbfgs"] = "newton"
     steps: int | None = None
     tolerance: float | None = None
+    norm: Literal["linear_path", "strong"] = "linear_path"
 
 
 @dataclass

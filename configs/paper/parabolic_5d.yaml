@@ -23,6 +23,8 @@ encoder:
   basis_width: 1024
   basis_depth: 8
   learning_rate: 1.0e-4
+  loss: relative
+  source_coefficients: fitted
 operator:
   architecture: paper
   batch_size: 128
@@ -33,4 +35,6 @@ operator:
   feedforward_width: 4096
   optimizer: adam
   learning_rate: 1.0e-4
+  loss: relative
+  coefficients: orthonormal
 finetune: {method: lbfgs, steps: 100}

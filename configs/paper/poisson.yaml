@@ -20,6 +20,8 @@ encoder:
   basis_width: 512
   basis_depth: 5
   learning_rate: 1.0e-4
+  loss: relative
+  source_coefficients: fitted
 operator:
   architecture: paper
   batch_size: 1200
@@ -30,4 +32,6 @@ operator:
   feedforward_width: 1024
   optimizer: adam
   learning_rate: 1.0e-4
+  loss: relative
+  coefficients: orthonormal
 finetune: {method: lbfgs, steps: 100}

@@ -23,6 +23,8 @@ encoder:
   basis_width: 256
   basis_depth: 4
   learning_rate: 1.0e-4
+  loss: relative
+  source_coefficients: fitted
 operator:
   architecture: paper
   batch_size: 600
@@ -33,4 +35,6 @@ operator:
   feedforward_width: 2048
   optimizer: adam
   learning_rate: 1.0e-4
+  loss: relative
+  coefficients: orthonormal
 finetune: {method: lbfgs, steps: 100}

@@ -22,6 +22,8 @@ encoder:
   basis_width: 2048
   basis_depth: 8
   learning_rate: 1.0e-4
+  loss: relative
+  source_coefficients: fitted
 operator:
   architecture: paper
   batch_size: 144
@@ -32,4 +34,6 @@ operator:
   feedforward_width: 4096
   optimizer: adam
   learning_rate: 1.0e-4
+  loss: relative
+  coefficients: orthonormal
 finetune: {method: lbfgs, steps: 100}

@@ -112,6 +112,8 @@ def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTra
     check_stored(
         build_space(problem, settings.encoder.grid), settings, sum(map(torch.numel, tensors.values()))
     )
+    if settings.finetune.method == "lbfgs" and "norm" not in description["settings"]["finetune"]:
+        settings.finetune.norm = "strong"  # the only norm that the file's writer had
     with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
         encoder = build_encoder(problem, settings)
         # The linear path's shape follows from the basis, so that is loaded first.

@@ -147,7 +147,8 @@ def refine(operator: OperatorTransformer, instance: Instance, guess: Tensor) -> 
     """The finetuned coefficients, by the model's `finetune.method`."""
     settings = operator.settings.finetune
     if settings.method == "lbfgs":
-        return lbfgs(operator.encoder, instance, guess, settings)
+        defect = None if settings.norm == "strong" else lambda one: Equations(operator.linear, one).defect
+        return lbfgs(operator.encoder, instance, guess, settings, defect)
     return finetune(operator.linear, instance, guess, settings).coefficients
 
 

@@ -1,21 +1,28 @@
-"""The paper's finetuning: L-BFGS on the strong form, over the encoder's coefficients.
+"""The paper's finetuning: L-BFGS over the encoder's coefficients.
 
-The loss is the mean squared residual of the equation plus the mean squared mismatch of each condition.
+The loss is the squared residual through the linear path, which is in the units of u. The paper's own is the
+strong form: the equation's mean squared residual plus each condition's mean squared mismatch. That one gives
+up the smooth part of u to shrink a rough residual that the basis cannot remove.
 """
 
 import functools
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from sno.errors import SnoError
 from sno.models.encoder import FunctionEncoder
+from sno.models.paper.encoder import PaperEncoder
+from sno.models.paper.orthonormal import orthonormaliser
 from sno.problem.expressions import evaluate
 from sno.problem.relation import Orders
 from sno.settings import FinetuneSettings, derived
 from sno.spaces.axis import Derivatives
 from sno.spaces.instance import Instance
 from sno.spaces.tensors import full_precision
+
+Residuals = Callable[[Tensor], Tensor]  # its squared norm is one instance's loss
 
 _TABLE_VALUES = 500_000  # per derivative; past it, differentiating axis by axis is faster
 _PROBES = 8
@@ -53,8 +60,17 @@ class StrongForm:
 
 
 @full_precision
-def lbfgs(encoder: FunctionEncoder, instance: Instance, guess: Tensor, settings: FinetuneSettings) -> Tensor:
-    """Refines `guess`, coefficients of `encoder.basis`, for each instance alone."""
+def lbfgs(
+    encoder: FunctionEncoder,
+    instance: Instance,
+    guess: Tensor,
+    settings: FinetuneSettings,
+    defect: Callable[[Instance], Residuals] | None = None,
+) -> Tensor:
+    """Refines `guess`, coefficients of `encoder.basis`, for each instance alone.
+
+    `defect` gives an instance's residual through the linear path. Without it the loss is the strong form.
+    """
     if torch.is_grad_enabled() and any(values.requires_grad for values in instance.tensors()):
         raise SnoError(
             "an input requires gradients, and L-BFGS finetuning has none: it stops short of a minimum. "
@@ -63,23 +79,47 @@ def lbfgs(encoder: FunctionEncoder, instance: Instance, guess: Tensor, settings:
     with torch.inference_mode(False), torch.enable_grad():
         instance = instance.map(lambda values: values.detach().to(torch.float64, copy=True))
         guess = guess.detach().to(torch.float64, copy=True)
-        form = StrongForm(encoder, guess)
-        changes = [
-            _minimise(form, instance[row : row + 1], guess[row : row + 1], settings)
-            for row in range(len(guess))
-        ]
-        return guess + encoder.to_basis(torch.cat(changes))
+        rows = [(instance[row : row + 1], guess[row : row + 1]) for row in range(len(guess))]
+        if defect is None:
+            form = StrongForm(encoder, guess)
+            changes = [_on_strong_form(form, one, start, settings) for one, start in rows]
+            return guess + encoder.to_basis(torch.cat(changes))
+        span = None
+        if isinstance(encoder, PaperEncoder):
+            span = orthonormaliser(encoder.projection.double()) @ encoder.projection.double()
+        return torch.cat([_on_defect(defect(one), span, start, settings) for one, start in rows])
 
 
-def _minimise(form: StrongForm, instance: Instance, guess: Tensor, settings: FinetuneSettings) -> Tensor:
+def _on_strong_form(
+    form: StrongForm, instance: Instance, guess: Tensor, settings: FinetuneSettings
+) -> Tensor:
+    """The change, in the encoder's coefficients."""
     start = form.space.derivatives(form.encoder.basis.values(guess), instance.shape)
-    variables = guess.new_zeros(1, form.encoder.size, requires_grad=True)
-    first = form.residuals(instance, start, variables)
+    residuals = functools.partial(form.residuals, instance, start)
+    return _minimise(residuals, guess.new_zeros(1, form.encoder.size), settings, scaled=True)
+
+
+def _on_defect(defect: Residuals, span: Tensor | None, guess: Tensor, settings: FinetuneSettings) -> Tensor:
+    """The refined guess. It moves along the rows of `span`, or else freely.
+
+    The defect's Jacobian is near the identity, so orthonormal directions need no further scaling.
+    """
+
+    def moved(change: Tensor) -> Tensor:
+        return guess + (change if span is None else change @ span)
+
+    zero = torch.zeros_like(guess) if span is None else guess.new_zeros(1, len(span))
+    return moved(_minimise(lambda change: defect(moved(change)), zero, settings, scaled=False))
+
+
+def _minimise(residuals: Residuals, zero: Tensor, settings: FinetuneSettings, scaled: bool) -> Tensor:
+    variables = zero.clone().requires_grad_()
+    first = residuals(variables)
     size = first.detach().norm()
     if not 0 < size < torch.inf:
-        return torch.zeros_like(variables)
+        return zero
     # In these units the loss starts at 1 and is about equally steep along every variable.
-    units = size / _steepness(first, variables)
+    units = size / _steepness(first, variables) if scaled else size
     optimizer = torch.optim.LBFGS(
         [variables],
         max_iter=derived(settings.steps),
@@ -87,11 +127,11 @@ def _minimise(form: StrongForm, instance: Instance, guess: Tensor, settings: Fin
         tolerance_change=derived(settings.tolerance) ** 2,
         line_search_fn="strong_wolfe",
     )
-    best = (1.0, torch.zeros_like(variables))
+    best = (1.0, zero)
 
     def closure() -> Tensor:
         nonlocal best
-        loss = (form.residuals(instance, start, variables * units) / size).square().sum()
+        loss = (residuals(variables * units) / size).square().sum()
         (variables.grad,) = torch.autograd.grad(loss, variables)
         if loss.item() < best[0]:  # a line search can end where the equation is not finite
             best = (loss.item(), variables.detach() * units)

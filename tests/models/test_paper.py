@@ -14,7 +14,7 @@ from sno.models.paper.sensors import Sensors
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Sampler
 from sno.settings import Settings
-from sno.solving.finetune import validate
+from sno.solving.finetune import refine, validate
 from sno.spaces.build import build_space
 from sno.training.keys import merged
 
@@ -132,10 +132,39 @@ def test_fit_learns_both_stages_and_finetuning_improves_on_them(tmp_path):
 
 
 @pytest.mark.parametrize("network", ["mlp", "cnn", "set"])
-def test_each_coefficient_network_lowers_the_loss(network):
-    choice = {"encoder": {"coefficient_network": network, "learning_rate": 5e-3}}
+@pytest.mark.parametrize(("loss", "power"), [("squared", 2), ("relative", 1)])
+def test_each_coefficient_network_halves_the_error(network, loss, power):
+    choice = {"encoder": {"coefficient_network": network, "learning_rate": 5e-3, "loss": loss}}
     losses = train(encoder_of(narrow("reaction_diffusion", SMOOTH, choice)), 100, count=16)
-    assert sum(losses[-10:]) / 10 < 0.25 * losses[0]
+    assert sum(losses[-10:]) / 10 < 0.5**power * losses[0]
+
+
+@pytest.mark.parametrize("name", ["reaction_diffusion", "poisson"])
+def test_the_transformer_reads_and_writes_orthonormal_coefficients(name):
+    operator = both_stages(narrow(name))
+    roots = operator.space.weight_table.like(operator.reading).sqrt()
+    f, u = ((operator.encoder.on_grid(function) * roots).flatten(1) for function in "fu")
+    for functions in (operator.reading.inverse() @ f, torch.nn.functional.normalize(operator.writing @ u)):
+        torch.testing.assert_close(functions @ functions.T, torch.eye(20), atol=1e-3, rtol=0)
+
+
+def test_lbfgs_reaches_the_best_that_a_truncated_neural_basis_holds_and_the_strong_form_does_not():
+    operator = both_stages(narrow("reaction_diffusion", {"problem.prior.scales": [4], "finetune.steps": 100}))
+    batch, span = draw(operator, 3), operator.encoder.projection.double()
+    exact = operator.basis.project(batch.u.double())
+    best, errors = relative_l2(exact @ span.pinverse() @ span, exact), {}
+    for norm in ("linear_path", "strong"):
+        operator.settings.finetune.norm = norm
+        found = refine(operator, batch.instance, operator(batch.instance).detach())
+        assert relative_l2(found @ span.pinverse() @ span, found).max() < 1e-5
+        errors[norm] = relative_l2(found, exact)
+    assert (errors["linear_path"] < 1.2 * best).all() and errors["strong"].mean() > 3 * best.mean()
+
+
+def test_orthonormal_coefficients_need_the_neural_basis():
+    problem = narrow("reaction_diffusion")["problem"]
+    with pytest.raises(SnoError, match="orthonormal already"):
+        encoder_of({"problem": problem, "operator": {"architecture": "paper", "coefficients": "orthonormal"}})
 
 
 @pytest.mark.parametrize("name", ["heat", "darcy", "burgers"])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -5,7 +7,8 @@ import torch
 from sno.errors import SnoError
 from sno.sampling.sampler import Sampler
 from sno.settings import FinetuneSettings
-from sno.solving.lbfgs import StrongForm, lbfgs
+from sno.solving.finetune import refine
+from sno.solving.lbfgs import StrongForm
 from sno.solving.model import Model
 
 PROBLEM = {
@@ -18,10 +21,10 @@ INPUTS = {"f": "-0.1 * sin(x) - sin(x)^3", "left": -np.sin(1), "right": np.sin(1
 SETTINGS = FinetuneSettings("lbfgs", steps=100, tolerance=1e-8)
 
 
-@pytest.fixture(scope="module")
-def operator(quick):
+@pytest.fixture(scope="module", params=["linear_path", "strong"])
+def operator(quick, request):
     operator = quick(PROBLEM, {"grid": {"x": 20}, "size": 12})
-    operator.settings.finetune = SETTINGS
+    operator.settings.finetune = replace(SETTINGS, norm=request.param)
     return operator
 
 
@@ -41,9 +44,9 @@ def test_it_reaches_an_exact_solution(operator):
 
 def test_each_instance_is_alone_even_beside_one_that_overflows(operator, instance):
     guess = operator(instance)
-    alone = lbfgs(operator.encoder, instance[2:], guess[2:], SETTINGS)
+    alone = refine(operator, instance[2:], guess[2:])
     guess[0] = torch.inf
-    assert torch.equal(lbfgs(operator.encoder, instance, guess, SETTINGS)[2:], alone)
+    assert torch.equal(refine(operator, instance, guess)[2:], alone)
 
 
 def test_tables_give_the_same_residuals_as_differentiating_on_the_grid(operator, instance):

@@ -18,6 +18,7 @@ def complete_paper(space: Space, settings: Settings) -> None:
     """Fills in sizes that suit a CPU. The appendix's own are in configs/paper."""
     domain, encoder, operator = space.problem.domain, settings.encoder, settings.operator
     functions = encoder.functions or (64 if len(domain.coordinates) == 1 else 256)
+    # None stays, and means the paper's choice: a run folder that lacks the key then still has this config.
     own: dict[str, dict[str, Any]] = {
         "encoder": {
             "functions": functions,
@@ -30,8 +31,14 @@ def complete_paper(space: Space, settings: Settings) -> None:
             "coefficient_depth": 2,
             "source_coefficients": "network",
             "learning_rate": 1e-3,
+            "loss": None,
         },
-        "operator": {"point_tokens": 4, "feedforward_width": 4 * (operator.width or 64)},
+        "operator": {
+            "point_tokens": 4,
+            "feedforward_width": 4 * (operator.width or 64),
+            "loss": None,
+            "coefficients": None,
+        },
     }
     for stage, defaults in own.items():
         group = getattr(settings, stage)
@@ -46,6 +53,11 @@ def complete_paper(space: Space, settings: Settings) -> None:
             raise SnoError(f"{stage}.{given[0]} needs {stage}.architecture: paper. Set that, or remove it.")
     if encoder.architecture == "paper":
         _check(space, encoder)
+    elif operator.coefficients == "orthonormal":
+        raise SnoError(
+            "operator.coefficients: the default encoder's basis is orthonormal already. "
+            "Remove the key, or set encoder.architecture: paper."
+        )
 
 
 def _check(space: Space, encoder: EncoderSettings) -> None:

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from sno.errors import SnoError
 from sno.models.distributed import from_first_rank, mean_over_ranks
 from sno.models.encoder import FunctionEncoder
+from sno.models.metrics import relative_l2
 from sno.models.optimizers import scheduled
 from sno.models.paper.basis import NeuralBasis
 from sno.models.paper.coefficients import PooledSet, coefficient_network
@@ -81,6 +82,11 @@ class PaperEncoder(FunctionEncoder):
         shared = torch.cat([self.neural_basis(part) for part in points.split(_POINTS_AT_ONCE)])
         return shared * self._multiplier(points, function)
 
+    def on_grid(self, function: Function) -> Tensor:
+        """(size, *grid): the basis of u or of f."""
+        points = grid_points(self.space, self.units)
+        return self.functions_at(points, function).T.reshape(-1, *self.space.shape)
+
     @full_precision
     def to_basis(self, coefficients: Tensor) -> Tensor:
         return coefficients @ self.projection.to(coefficients)
@@ -96,7 +102,10 @@ class PaperEncoder(FunctionEncoder):
         for function, values, unit in zip(_FUNCTIONS, samples, self.units, strict=True):
             functions = shared * self._multiplier(points, function)
             rebuilt = full_precision(torch.matmul)(self._from_network(values, points, function), functions.T)
-            errors.append(((rebuilt - values) / unit).square().mean())
+            if self.settings.encoder.loss == "relative":
+                errors.append(relative_l2(rebuilt, values).mean())
+            else:
+                errors.append(((rebuilt - values) / unit).square().mean())
         loss = torch.stack(errors).sum()
         self.log("encoder/loss", loss, batch_size=len(batch.u))
         return loss
@@ -109,13 +118,11 @@ class PaperEncoder(FunctionEncoder):
     def finish(self) -> None:
         """Tabulates the neural basis on the grid, and projects it."""
         super().finish()
-        points = grid_points(self.space, self.units)
-        values = self.functions_at(points, "u").T.reshape(-1, *self.space.shape)
-        self.projection.copy_(self.basis.project(values))
+        self.projection.copy_(self.basis.project(self.on_grid("u")))
         from_first_rank(self.projection)
         if self.fits_source:
-            weights = self.space.weight_table.like(points).flatten()
-            self.fitting.copy_(_least_squares(self.functions_at(points, "f"), weights))
+            weights = self.space.weight_table.like(self.units).flatten()
+            self.fitting.copy_(_least_squares(self.on_grid("f").flatten(1).T, weights))
             from_first_rank(self.fitting)
 
     def _multiplier(self, points: Tensor, function: Function) -> Tensor:
