@@ -1,9 +1,9 @@
 """The region on which a problem is stated, and the faces of its boundary."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 from sno import limits
 from sno.errors import SnoError, suggestion
@@ -21,6 +21,24 @@ class Face:
     coordinate: str | None
     upper: bool = True
 
+
+@dataclass(frozen=True)
+class Pins:
+    """Where some coordinates have these values, in the domain's order. The others stay free."""
+
+    values: tuple[tuple[str, float], ...]
+    coordinate: ClassVar[None] = None
+
+
+@dataclass(frozen=True)
+class Mean:
+    """The average over these coordinates."""
+
+    coordinates: tuple[str, ...]
+    coordinate: ClassVar[None] = None
+
+
+Place = Face | Pins | Mean
 
 RIM = Face(None)
 START = Face(TIME, upper=False)
@@ -42,14 +60,18 @@ class Domain:
         groups: dict[str, tuple[str, ...]] = {}
         for name, value in entries.items():
             key = f"problem.domain.{name}"
+            if name in ("shape", "mesh") and not isinstance(value, list | tuple):
+                raise SnoError(
+                    f"{key}: shapes and meshes are not supported. Use intervals, a star or a ball."
+                )
             if name not in ("periodic", "ball", "star"):
-                bounds[_coordinate(name, key, bounds)] = keys.interval(value, constants, key)
+                bounds[keys.new_name(name, key, bounds)] = keys.interval(value, constants, key)
                 continue
             if not isinstance(value, list | tuple) or not all(isinstance(member, str) for member in value):
                 raise SnoError(f"{key}: expected a list of coordinates such as [x, y], got {value!r}.")
             groups[name] = tuple(value)
             for member in value if name != "periodic" else ():
-                bounds[_coordinate(member, key, bounds)] = (-1.0, 1.0)
+                bounds[keys.new_name(member, key, bounds)] = (-1.0, 1.0)
         domain = cls(bounds, **groups)
         domain._check()
         return domain
@@ -89,44 +111,56 @@ class Domain:
         """The coordinates that have two ends."""
         return tuple(name for name in self.bounds if name not in self.curved + self.periodic)
 
+    @property
+    def space(self) -> tuple[str, ...]:
+        return tuple(name for name in self.bounds if name != TIME)
+
+    @property
+    def boundary(self) -> tuple[Face, ...]:
+        """Every face in space."""
+        ends = [Face(name, upper) for name in self.intervals if name != TIME for upper in (False, True)]
+        return (*ends, RIM) if self.curved else tuple(ends)
+
     def half_length(self, name: str) -> float:
         low, high = self.bounds[name]
         return STAR_RADIUS if name in self.star else (high - low) / 2
 
-    def describe(self, face: Face) -> str:
-        if face.coordinate is None:
-            return "boundary"
-        return f"{face.coordinate} = {self.bounds[face.coordinate][face.upper]:g}"
+    def describe(self, face: Place) -> str:
+        if isinstance(face, Mean):
+            return f"the mean over {', '.join(face.coordinates)}"
+        return " and ".join(f"{name} = {value:g}" for name, value in self.pins(face).items()) or "boundary"
+
+    def pins(self, face: Place | None) -> dict[str, float]:
+        """The coordinates that are constant on a place."""
+        if isinstance(face, Face) and face.coordinate is not None:
+            return {face.coordinate: self.bounds[face.coordinate][face.upper]}
+        return dict(face.values) if isinstance(face, Pins) else {}
+
+    def ends(self, pins: Mapping[str, float]) -> tuple[Face, ...]:
+        """The ends of intervals on which these values lie."""
+        faces = (Face(name, upper) for name in self.intervals if name in pins for upper in (False, True))
+        return tuple(face for face in faces if self.pins(face).items() <= pins.items())
+
+    def position(self, name: str, text: object, constants: Mapping[str, float], key: str) -> float:
+        """A coordinate's value. One that was rounded from an end is that end."""
+        if name not in self.bounds:
+            raise SnoError(f"{key}: '{name}' is not a coordinate. {suggestion(name, self.bounds)}")
+        low, high = self.bounds[name]
+        value = number(text, constants, key)
+        near = (
+            end for end in (low, high) if math.isclose(value, end, rel_tol=0, abs_tol=1e-5 * (high - low))
+        )
+        return value if name in self.curved else next(near, value)
 
     def faces(self, place: object, constants: Mapping[str, float], key: str) -> tuple[Face, ...]:
-        """The faces that a condition's `at` names: `boundary`, `x = 1`, or a list of such."""
+        """The whole faces that `boundary`, `x = 1`, or a list of such names."""
         if isinstance(place, list | tuple) and place:
             return tuple(face for part in place for face in self.faces(part, constants, key))
         if place == "boundary":
-            ends = [Face(name, upper) for name in self.intervals if name != TIME for upper in (False, True)]
-            if not ends and not self.curved:
+            if not self.boundary:
                 raise SnoError(f"{key}: this domain has no boundary in space. Remove the condition.")
-            return (*ends, RIM) if self.curved else tuple(ends)
-        name, equals, position = (part.strip() for part in str(place).replace("==", "=").partition("="))
-        if not equals:
-            raise SnoError(f"{key}: cannot read {place!r}. Write 'boundary' or an end, such as 'x = 1'.")
-        if name not in self.bounds:
-            raise SnoError(f"{key}: '{name}' is not a coordinate. {suggestion(name, self.bounds)}")
-        if name not in self.intervals:
-            remedy = "Remove the condition." if name in self.periodic else "Write 'at: boundary'."
-            raise SnoError(f"{key}: the domain has no end in {name}. {remedy}")
-        low, high = self.bounds[name]
-        value = number(position, constants, key)
-        for upper, end in enumerate((low, high)):
-            if math.isclose(value, end, rel_tol=0, abs_tol=1e-5 * (high - low)):
-                return (Face(name, bool(upper)),)
-        raise SnoError(
-            f"{key}: {name} = {value:g} is not an end. Write {name} = {low:g} or {name} = {high:g}."
-        )
-
-
-def _coordinate(name: object, key: str, taken: Mapping[str, object]) -> str:
-    checked = keys.new_name(name, key, [*taken, "n"])
-    if not re.fullmatch(r"[^\W\d_][^\W_]*", checked):
-        raise SnoError(f"{key}: a coordinate's name cannot contain _, which marks derivatives. Rename it.")
-    return checked
+            return self.boundary
+        name, _, value = (part.strip() for part in str(place).replace("==", "=").partition("="))
+        if not (faces := self.ends({name: self.position(name, value, constants, key)})):
+            raise SnoError(f"{key}: {place} is not an end. Write 'boundary' or an end of an interval.")
+        return faces

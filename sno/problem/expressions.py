@@ -5,12 +5,10 @@ The text is never run. SymPy objects are built node by node, and evaluation walk
 
 import ast
 import functools
-import keyword
 import math
 import operator
-import re
-import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import sympy
@@ -20,6 +18,8 @@ from torch import Tensor
 from sno import limits
 from sno.errors import SnoError, suggestion
 from sno.problem import elementary
+from sno.problem.calculus import OPERATORS, Calculus, Value, Vector, check_size, scalar
+from sno.problem.syntax import Along, Name, quoted, tree_of
 
 Resolver = Callable[[str], sympy.Expr]
 
@@ -39,10 +39,7 @@ FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
 }
 _TWO_ARGUMENTS = {"atan2", "min", "max"}
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
-_TYPOGRAPHY = str.maketrans(
-    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi", "²": "**2", "³": "**3"}
-)
-_KEYWORD_MARK = "__keyword"
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _ON_TENSORS: dict[Any, Callable[..., Tensor]] = {
     **{getattr(sympy, name): getattr(elementary, name) for name in ("sin", "cos", "tan", "tanh")},
     **{getattr(sympy, name): getattr(torch, name) for name in ("sinh", "cosh")},
@@ -62,6 +59,10 @@ _ON_TENSORS: dict[Any, Callable[..., Tensor]] = {
 }
 
 
+class UnknownName(SnoError):
+    """Raised by a resolver, so that a built-in name can stand in."""
+
+
 def symbol(name: str) -> sympy.Symbol:
     return sympy.Symbol(name, real=True)
 
@@ -71,34 +72,23 @@ def resolver(known: Mapping[str, sympy.Expr]) -> Resolver:
 
     def resolve(name: str) -> sympy.Expr:
         if name not in known:
-            raise SnoError(f"unknown name '{name}'. {suggestion(name, [*known, 'pi'])}")
+            raise UnknownName(f"unknown name '{name}'. {suggestion(name, [*known, 'pi'])}")
         return known[name]
 
     return resolve
 
 
-def parse(text: object, resolve: Resolver, key: str) -> sympy.Expr:
-    """The expression in `text`. `key` names its place in error messages."""
-    if isinstance(text, bool) or not isinstance(text, str | int | float):
-        raise SnoError(f"{key}: expected a number or a formula, got {text!r}.")
-    source = " ".join(str(text).translate(_TYPOGRAPHY).split())
-    limits.check(len(source), limits.EXPRESSION_LENGTH, f"{key}: the formula's length", "Shorten it.")
-    # `lambda` is a good name for a parameter.
-    marked = re.sub(r"\w+", lambda word: word[0] + _KEYWORD_MARK * keyword.iskeyword(word[0]), source)
+def parse(text: object, resolve: Resolver, key: str, calculus: Calculus | None = None) -> sympy.Expr:
+    """The expression in `text`. `key` names its place in error messages. Derivatives need a `calculus`."""
+    tree = tree_of(text, key)
     try:
-        if "#" in source:
-            raise SyntaxError
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(marked, mode="eval").body
-        return _build(tree, resolve, depth=0)
+        return scalar(_Builder(resolve, calculus).build(tree, depth=0))
     except SnoError as error:
         raise SnoError(f"{key}: {error}") from None
     except (RecursionError, MemoryError):
         raise SnoError(f"{key}: the formula is nested too deeply. Simplify it.") from None
-    except (SyntaxError, ValueError, TypeError, ArithmeticError):
-        raise SnoError(
-            f"{key}: cannot read '{source}'. Check the brackets, and write products with *, as in 2*x."
-        ) from None
+    except (ValueError, TypeError, ArithmeticError):
+        raise SnoError(f"{key}: cannot read '{text}'. Check for a division by zero or overflow.") from None
 
 
 def number(text: object, constants: Mapping[str, float], key: str) -> float:
@@ -108,32 +98,68 @@ def number(text: object, constants: Mapping[str, float], key: str) -> float:
     return float(parse(text, resolver({name: sympy.Float(v) for name, v in constants.items()}), key))
 
 
-def _build(node: ast.expr, resolve: Resolver, depth: int) -> sympy.Expr:
-    limits.check(depth, limits.EXPRESSION_DEPTH, "the formula's nesting", "Simplify it.")
-    match node:
-        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-            result = sympy.Float(float(value))
-        case ast.Name(id=name):
-            result = sympy.Float(math.pi) if name == "pi" else resolve(name.removesuffix(_KEYWORD_MARK))
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            result = _build(operand, resolve, depth + 1) * (-1 if isinstance(sign, ast.USub) else 1)
-        case ast.BinOp(op=ast.Pow(), left=left, right=right):
-            result = _power(_build(left, resolve, depth + 1), _build(right, resolve, depth + 1))
-        case ast.BinOp(op=kind, left=left, right=right) if type(kind) in _OPERATORS:
-            # A long sum is a chain of left operands, which is not nesting.
-            result = _OPERATORS[type(kind)](_build(left, resolve, depth), _build(right, resolve, depth + 1))
-        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            if name not in FUNCTIONS:
-                raise SnoError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
-            if len(arguments) != (count := 1 + (name in _TWO_ARGUMENTS)):
-                raise SnoError(f"{name} takes {count} argument{'s' * (count - 1)}, not {len(arguments)}.")
-            result = FUNCTIONS[name](*(_build(argument, resolve, depth + 1) for argument in arguments))
-        case _:
-            raise SnoError(
-                f"'{ast.unparse(node).replace(_KEYWORD_MARK, '')}' is not allowed. "
-                "Use numbers, names, + - * / ^ and the elementary functions."
-            )
-    return _finite(result, node)
+@dataclass(frozen=True)
+class _Builder:
+    resolve: Resolver
+    calculus: Calculus | None
+
+    def build(self, node: ast.expr, depth: int) -> Value:
+        limits.check(depth, limits.EXPRESSION_DEPTH, "the formula's nesting", "Simplify it.")
+        inner = functools.partial(self.build, depth=depth + 1)
+        result: Value
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                result = sympy.Float(float(value))
+            case Name():
+                result = self._name(node)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                result = inner(operand) * (-1 if isinstance(sign, ast.USub) else 1)
+            case ast.BinOp(op=ast.Pow(), left=left, right=right):
+                base, exponent = scalar(inner(left)), scalar(inner(right))
+                natural = isinstance(left, Name) and left.id == "e" and base == sympy.Float(math.e)
+                result = sympy.exp(exponent) if natural else _power(base, exponent)
+            case ast.BinOp(op=kind, left=left, right=right) if type(kind) in _OPERATORS:
+                # A long sum is a chain of left operands, which is not nesting.
+                result = _OPERATORS[type(kind)](self.build(left, depth), inner(right))
+            case ast.Call(func=Name() as function, args=arguments, keywords=[]):
+                result = self._call(function, arguments, inner)
+            case Along(value=operand, attr=suffix) if self.calculus:
+                result = self.calculus.along(scalar(inner(operand)), suffix)
+            case ast.List(elts=parts) if self.calculus:
+                result = Vector([scalar(inner(part)) for part in parts])
+            case _:
+                raise SnoError(
+                    f"{quoted(node)} is not allowed. "
+                    "Use numbers, names, + - * / ^ and the elementary functions."
+                )
+        return result if isinstance(result, Vector) else _finite(check_size(result), node)
+
+    def _name(self, node: Name) -> Value:
+        try:
+            return self.resolve(node.id)
+        except UnknownName:
+            if node.id in CONSTANTS:
+                return sympy.Float(CONSTANTS[node.id])
+            if node.plain != node.id:
+                return self.resolve(node.plain)
+            raise
+
+    def _call(self, function: Name, nodes: list[ast.expr], build: Callable[[ast.expr], Value]) -> Value:
+        name = function.id
+        if name in FUNCTIONS:
+            if len(nodes) != (count := 1 + (name in _TWO_ARGUMENTS)):
+                raise SnoError(f"{name} takes {count} argument{'s' * (count - 1)}, not {len(nodes)}.")
+            return FUNCTIONS[name](*(scalar(build(node)) for node in nodes))
+        if self.calculus and name in OPERATORS:
+            return self.calculus.apply(name, [build(node) for node in nodes])
+        try:
+            value = self.resolve(name)
+        except UnknownName:
+            known = [*FUNCTIONS, *(OPERATORS if self.calculus else ())]
+            raise SnoError(f"unknown function '{name}'. {suggestion(name, known)}") from None
+        if self.calculus and self.calculus.is_function(name, [build(node) for node in nodes]):
+            return value
+        raise SnoError(f"'{name}' takes no arguments here. For a product, write {name}*(...).")
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
@@ -149,9 +175,7 @@ def _finite(result: sympy.Expr, node: ast.expr) -> sympy.Expr:
             return sympy.Float(value)
     elif not result.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
         return result
-    raise SnoError(
-        f"'{ast.unparse(node)}' is not a finite real number. Check for a division by zero or overflow."
-    )
+    raise SnoError(f"{quoted(node)} is not a finite real number. Check for a division by zero or overflow.")
 
 
 def evaluate(expression: sympy.Expr, values: Callable[[str], Tensor]) -> Tensor | float:

@@ -1,12 +1,13 @@
 """Checks on the shape of a config's entries."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from sno.errors import SnoError, suggestion
-from sno.problem.expressions import FUNCTIONS, number
+from sno.problem.expressions import number
 
-RESERVED = {"u", "f", "pi", "geometry", "finetune", "until", "self", *FUNCTIONS}
+RESERVED = {"geometry", "finetune", "until", "self"}  # the arguments of `solve`
 
 
 def mapping(
@@ -28,11 +29,33 @@ def mapping(
 
 
 def new_name(name: object, key: str, taken: Collection[str]) -> str:
+    if isinstance(name, bool):
+        raise SnoError(f"{key}: YAML reads a name such as on, off, yes or no as {name}. Put it in quotes.")
     if not isinstance(name, str) or not name.isidentifier():
         raise SnoError(f"{key}: {name!r} is not a name. Use letters, digits and _, starting with a letter.")
-    if name in RESERVED or name in taken:
+    if name in taken:
         raise SnoError(f"{key}: the name '{name}' is already in use. Choose another.")
     return name
+
+
+def input_name(name: object, key: str, taken: Collection[str]) -> str:
+    """A name that may be passed to `solve`."""
+    if (checked := new_name(name, key, taken)) in RESERVED:
+        raise SnoError(
+            f"{key}: the name '{name}' is already in use, as an argument of solve. Choose another."
+        )
+    return checked
+
+
+def listed(value: object) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def names(value: object, key: str, taken: Collection[str]) -> tuple[str, ...]:
+    found: list[str] = []
+    for name in re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else listed(value):
+        found.append(input_name(name, key, [*taken, *found]))
+    return tuple(found)
 
 
 def interval(value: object, constants: Mapping[str, float], key: str) -> tuple[float, float]:
@@ -45,9 +68,7 @@ def interval(value: object, constants: Mapping[str, float], key: str) -> tuple[f
 
 
 def positives(value: object, constants: Mapping[str, float], key: str) -> tuple[float, ...]:
-    numbers = tuple(
-        number(x, constants, key) for x in (value if isinstance(value, list | tuple) else [value])
-    )
+    numbers = tuple(number(x, constants, key) for x in listed(value))
     if not numbers or min(numbers) <= 0:
         raise SnoError(f"{key}: expected positive numbers such as [1, 2, 4], got {value!r}.")
     return numbers

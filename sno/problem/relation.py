@@ -1,4 +1,4 @@
-"""An expression in u that equals an input: the equation on the domain, or a condition on one face."""
+"""An expression in the unknowns that equals a known side: an equation, or a condition at one place."""
 
 import functools
 from collections.abc import Collection, Mapping
@@ -6,86 +6,35 @@ from dataclasses import dataclass
 
 import sympy
 
-from sno import limits
-from sno.errors import SnoError, suggestion
-from sno.problem.domain import TIME, Domain, Face
-from sno.problem.expressions import resolver, symbol
+from sno.problem.domain import Place
+from sno.problem.expressions import symbol
+from sno.problem.names import NORMAL, Names, Orders, names_in
 
-Orders = tuple[int, ...]  # of a derivative, one per coordinate
-
-NORMAL = "normal:"  # prefix of the symbols for a rim's outward normal; no user's name can hold a colon
-
-
-class Names:
-    """Resolves the names in an equation or a condition, and records the derivatives that it meets."""
-
-    def __init__(
-        self, domain: Domain, constants: Mapping[str, float], ranges: Collection[str], fields: Collection[str]
-    ) -> None:
-        self.domain = domain
-        self.functions = ("u", *fields)
-        self.plain = {name: sympy.Float(value) for name, value in constants.items()}
-        self.plain |= {name: symbol(name) for name in (*domain.coordinates, *ranges)}
-        self.derivatives: dict[str, tuple[str, Orders]] = {}  # symbol's name -> (function, orders)
-
-    def resolve(self, name: str, face: Face | None = None) -> sympy.Expr:
-        if name in self.functions:
-            return self._derivative(name, [])
-        function, _, suffix = name.rpartition("_")
-        if name in self.plain or function not in self.functions or not suffix:
-            usual = [f"u_{axis * order}" for axis in self.domain.coordinates for order in (1, 2)]
-            return resolver({**self.plain, **{known: symbol(known) for known in (*self.functions, *usual)}})(
-                name
-            )
-        if suffix in ("n", "nn", "nnn"):
-            return self._normal_derivative(function, len(suffix), face)
-        limits.check(len(suffix), 100, f"the length of '{name}'", "Shorten it.")
-        along = self._split(suffix)
-        if along is None:
-            firsts = [f"{function}_{coordinate}" for coordinate in self.domain.coordinates]
-            raise SnoError(
-                f"'{name}' is not a derivative in this domain's coordinates. {suggestion(name, firsts)}"
-            )
-        limits.check(len(along), limits.DERIVATIVE_ORDER, f"the order of {name}", "Use a lower derivative.")
-        return self._derivative(function, along)
-
-    def _split(self, suffix: str) -> list[str] | None:
-        """'x1x1' -> ['x1', 'x1']."""
-        if not suffix:
-            return []
-        for name in sorted(self.domain.coordinates, key=len, reverse=True):
-            if suffix.startswith(name) and (rest := self._split(suffix[len(name) :])) is not None:
-                return [name, *rest]
-        return None
-
-    def _derivative(self, function: str, along: list[str]) -> sympy.Symbol:
-        coordinates = self.domain.coordinates
-        name = f"{function}_{''.join(sorted(along, key=coordinates.index))}" if along else function
-        self.derivatives[name] = (function, tuple(along.count(coordinate) for coordinate in coordinates))
-        return symbol(name)
-
-    def _normal_derivative(self, function: str, order: int, face: Face | None) -> sympy.Expr:
-        if face is None or face.coordinate == TIME:
-            raise SnoError(
-                f"{function}_n is a derivative across the boundary. Use it in a boundary condition."
-            )
-        if face.coordinate is not None:
-            return (1 if face.upper else -1) ** order * self._derivative(function, [face.coordinate] * order)
-        return sum(
-            sympy.Mul(*(symbol(NORMAL + name) for name in along)) * self._derivative(function, list(along))
-            for along in sympy.utilities.iterables.cartes(self.domain.curved, repeat=order)
-        )
+__all__ = ["NORMAL", "Names", "Orders", "Relation", "names_in", "separate", "total_order"]
 
 
 @dataclass(frozen=True, eq=False)
 class Relation:
-    """`expression = input` on `face`, or on the whole domain where `face` is None."""
+    """`expression = side` on `face`, or on the whole domain where `face` is None.
+
+    `side` is free of unknowns, and `functions` are the input functions in it. Without one, it is the input
+    function named `input`; with one, `input` is a label for messages. A condition may be named like a
+    coordinate or a derivative, so in `side` a name is first looked up among `functions`.
+    """
 
     input: str
-    face: Face | None
+    face: Place | None
     expression: sympy.Expr
     derivatives: Mapping[str, tuple[str, Orders]]
     coordinates: tuple[str, ...]
+    unknowns: tuple[str, ...] = ("u",)
+    side: sympy.Expr = None
+    functions: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.side is None:
+            object.__setattr__(self, "side", symbol(self.input))
+            object.__setattr__(self, "functions", (self.input,))
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
@@ -93,9 +42,14 @@ class Relation:
 
     @functools.cached_property
     def terms(self) -> dict[str, Orders]:
-        """The derivatives of u that appear."""
+        """The derivatives of the unknowns that appear."""
         found = ((name, self.derivatives[name]) for name in self.names if name in self.derivatives)
-        return {name: orders for name, (function, orders) in found if function == "u"}
+        return {name: orders for name, (function, orders) in found if function in self.unknowns}
+
+    @functools.cached_property
+    def owners(self) -> dict[str, int]:
+        """Each term's index in `unknowns`."""
+        return {name: self.unknowns.index(self.derivatives[name][0]) for name in self.terms}
 
     @functools.cached_property
     def slopes(self) -> dict[str, sympy.Expr]:
@@ -121,7 +75,7 @@ class Relation:
 
     @functools.cached_property
     def offset(self) -> sympy.Expr:
-        """The expression at u = 0: a source that is written on the left. Zero where it is not finite."""
+        """The expression with the unknowns at 0: a source written as a formula. Zero if not finite."""
         rest = self.without(tuple(self.terms))
         return sympy.S.Zero if rest.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I) else rest
 
@@ -129,13 +83,26 @@ class Relation:
     def without(self, terms: tuple[str, ...]) -> sympy.Expr:
         return self.expression.xreplace({symbol(name): sympy.S.Zero for name in terms})
 
-    def order(self, coordinates: Collection[str]) -> int:
-        """The highest total order of a derivative of u in these coordinates."""
-        return max(total_order(orders, self.coordinates, coordinates) for orders in self.terms.values())
+    def order(self, coordinates: Collection[str], unknown: int | None = None) -> int:
+        """The highest total order of a derivative in these coordinates, of one unknown or of any."""
+        terms = (orders for name, orders in self.terms.items() if unknown in (None, self.owners[name]))
+        return max((total_order(orders, self.coordinates, coordinates) for orders in terms), default=0)
 
 
-def names_in(expression: sympy.Expr) -> tuple[str, ...]:
-    return tuple(sorted(item.name for item in expression.free_symbols))
+def separate(expression: sympy.Expr, names: Collection[str]) -> tuple[sympy.Expr, sympy.Expr]:
+    """Two parts that add up to the expression: the summands that are free of these names, and the rest."""
+    symbols = {symbol(name) for name in names}
+    if not expression.free_symbols & symbols:
+        return expression, sympy.S.Zero
+    if expression.is_Add:
+        free, rest = zip(*(separate(part, names) for part in expression.args), strict=True)
+        return sympy.Add(*free), sympy.Add(*rest)
+    if expression.is_Mul:
+        factor, held = expression.as_independent(*symbols, as_Add=False)
+        if held.is_Add:
+            free, rest = separate(held, names)
+            return factor * free, factor * rest
+    return sympy.S.Zero, expression
 
 
 def total_order(orders: Orders, coordinates: tuple[str, ...], among: Collection[str]) -> int:

@@ -1,15 +1,12 @@
 """The lengths and times that an equation sets by itself, in whatever units it is written."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-import torch
-
+from sno.problem.dispersion import Frozen, roots_of
 from sno.problem.domain import TIME, Domain
-from sno.problem.expressions import evaluate
 from sno.problem.prior import Scales
-from sno.problem.relation import Orders, Relation
+from sno.problem.relation import Relation
 
 # Frequency scales times half the axis' length, by the number of coordinates.
 _SPACE_SCALES = {1: (1, 2, 4, 8, 14), 2: (0.5, 1, 2, 4, 6), 3: (1, 2, 4)}
@@ -23,38 +20,29 @@ def middle(low: float, high: float) -> float:
 
 
 class Typical:
-    """The equation linearised and frozen at typical values, and the wavenumbers that solve it."""
+    """The equations linearised and frozen at typical values, and the wavenumbers that solve them."""
 
     def __init__(
-        self, domain: Domain, equation: Relation, ranges: Mapping[str, tuple[float, float]], amplitude: float
+        self,
+        domain: Domain,
+        equation: Relation | Sequence[Relation],
+        ranges: Mapping[str, tuple[float, float]],
+        amplitude: float,
     ) -> None:
         self.domain = domain
+        equations = [equation] if isinstance(equation, Relation) else equation
         # Off centre, since coefficients such as x^2 vanish in the middle.
         values = {name: 0.3 * low + 0.7 * high for name, (low, high) in domain.bounds.items()}
-        values |= {name: middle(*ends) for name, ends in ranges.items()} | {"u": amplitude}
-        self.coefficients: dict[Orders, float] = {}
-        for name, slope in equation.slopes.items():
-            value = float(
-                evaluate(slope, lambda name: torch.tensor(values.get(name, 0.0), dtype=torch.float64))
-            )
-            self.coefficients[equation.terms[name]] = value if math.isfinite(value) else 0.0
+        values |= {name: middle(*ends) for name, ends in ranges.items()}
+        values |= dict.fromkeys(equations[0].unknowns, amplitude)
+        self.frozen = Frozen.at(domain, equations, lambda name: values.get(name, 0.0))
+        self.coefficients = self.frozen.entries[0].get(0, {})  # of the first unknown in the first equation
 
     def wavenumbers(self, name: str) -> tuple[float, float]:
         """How fast free solutions (oscillate, decay) along a coordinate, per half its length."""
-        names = self.domain.coordinates
         across = 6.0 if name == TIME else 2.0
-        polynomial = np.zeros(5, complex)
-        for orders, coefficient in self.coefficients.items():
-            others = (
-                (1j * across / self.domain.half_length(other)) ** order
-                for other, order in zip(names, orders, strict=True)
-                if other != name
-            )
-            order = orders[names.index(name)]
-            polynomial[order] += (
-                coefficient * math.prod(others) * (1j / self.domain.half_length(name)) ** order
-            )
-        roots = np.roots(polynomial[::-1]) if np.isfinite(polynomial).all() else np.zeros(0)
+        rates = {other: 1j * across / self.domain.half_length(other) for other in self.domain.coordinates}
+        roots = roots_of(self.frozen.determinant(name, rates | {name: 1j / self.domain.half_length(name)}))
         waves = roots[abs(roots.real) > 2 * abs(roots.imag)]
         return float(max(abs(waves), default=0)), float(max(abs(roots.imag), default=0))
 

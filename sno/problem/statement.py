@@ -2,22 +2,34 @@
 
 import copy
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
+from sno import limits
 from sno.errors import SnoError
 from sno.problem import keys
-from sno.problem.domain import Domain
-from sno.problem.expressions import number, parse, symbol
-from sno.problem.posedness import check_conditions
+from sno.problem.conditions import Conditions, entries_of
+from sno.problem.domain import Domain, Face, Place
+from sno.problem.equations import read_equations, sides_of
+from sno.problem.expressions import number, symbol
+from sno.problem.floating import zero_means
+from sno.problem.names import Names, names_in
+from sno.problem.outputs import Integrand, read_integrands, read_outputs
+from sno.problem.places import Places
+from sno.problem.poles import cleared
+from sno.problem.posedness import Posedness
 from sno.problem.prior import Prior, Scales, read_scales
-from sno.problem.relation import Names, Relation, names_in
+from sno.problem.relation import Relation
 from sno.problem.scales import Typical
+from sno.problem.spelling import respelled
+from sno.problem.syntax import words
+from sno.problem.unknowns import Text, find_unknowns
 
-_KEYS = ("equation", "domain", "conditions", "parameters", "fields", "prior")
+_KEYS = ["equation", "domain", "conditions", "parameters", "fields", "prior"]
+_KEYS += ["unknowns", "sources", "define", "outputs"]
 _EXAMPLE = "{equation: u_xx = f, domain: {x: [0, 1]}, conditions: {ends: {at: boundary, gives: u}}}"
 
 
@@ -30,38 +42,53 @@ class Field:
 
 
 class Problem:
-    """`relations[0]` is the equation; the others are the conditions, one per face.
+    """`relations` are the equations, one per unknown, and then the conditions, one per place and quantity.
 
-    `fixed` holds the values that the config fixes: `equals` of a condition, and f after `= 0`.
+    `fixed` holds the values that the config fixes: a number in a condition's `equals`, and f after `= 0`.
+    The unknowns in `floating` have a zero mean as the last conditions. On the faces in `singular` an equation
+    degenerates, as on an axis, and a condition is optional.
     """
 
-    def __init__(self, block: Mapping[str, Any]) -> None:
+    def __init__(self, block: Mapping[str, Any], check: bool = True) -> None:
+        """`check=False` takes the problem as well posed, as a saved model's must be taken."""
         block = keys.mapping(block, "problem", _EXAMPLE, _KEYS, required=("equation", "domain"))
-        self._block = copy.deepcopy(block)
+        block = self._block = copy.deepcopy(respelled(block))
         self.constants: dict[str, float] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
-        self.fixed: dict[str, float] = {}
-        self._read_parameters(block.get("parameters") or {})
-        self.domain = Domain.from_dict(block["domain"], self.constants)
+        definitions = self._read_parameters(block)
+        self.domain = self._read_domain(block["domain"], definitions)
         self.coordinates = self.domain.coordinates
-        for name in (*self.constants, *self.ranges):
+        for name in (*self.constants, *self.ranges, *definitions):
             keys.new_name(name, f"problem.parameters.{name}", self.coordinates)
-        self.fields = self._read_fields(block.get("fields") or {})
-        self.names = Names(self.domain, self.constants, self.ranges, self.fields)
-        self.equation = self._read_equation(block["equation"])
-        self.conditions = self._read_conditions(block.get("conditions") or {})
-        self.relations = (self.equation, *self.conditions)
+        self.fields = self._read_fields(block.get("fields") or {}, definitions)
+        self._places = Places(self.domain, self.constants)
+        equations, conditions = self._read_relations(block, definitions)
+
+        finite = [cleared(self.domain, equation) for equation in equations]
+        self.equations = tuple(equation for equation, _ in finite)
+        self.equation = self.equations[0]
+        conditions = [cleared(self.domain, condition)[0] for condition in conditions]
+        means = zero_means(self.names, [*self.equations, *conditions])
+        self.floating = tuple(means)
+        self.conditions = (*conditions, *means.values())
+        self.relations = (*self.equations, *self.conditions)
+        self.outputs = read_outputs(self.names, self._places, block.get("outputs") or {})
         self._check_use()
-        check_conditions(self.domain, self.equation, self.conditions)
-        self.linear = not any(relation.nonlinear for relation in self.relations)
+
         middles = {**self.ranges, **{name: field.range for name, field in self.fields.items()}}
+        poles = [face for _, faces in finite for face in faces]
+        posedness = Posedness(self.domain, self.equations, conditions, middles, poles)
+        self.singular: tuple[Face, ...] = posedness.singular
+        if check:
+            posedness.check()
+        self.linear = not any(relation.nonlinear for relation in self.relations)
         self.prior = Prior.from_dict(block.get("prior") or {}, self.domain, self.constants, self.linear)
-        self.typical = Typical(self.domain, self.equation, middles, max(self.prior.amplitudes))
+        self.typical = Typical(self.domain, self.equations, middles, max(self.prior.amplitudes))
         self.prior = self.prior.completed(self.typical.scales())
 
     @classmethod
-    def from_dict(cls, block: Mapping[str, Any]) -> "Problem":
-        return cls(block)
+    def from_dict(cls, block: Mapping[str, Any], check: bool = True) -> "Problem":
+        return cls(block, check)
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._block)
@@ -69,31 +96,71 @@ class Problem:
     @functools.cached_property
     def inputs(self) -> tuple[str, ...]:
         """What `solve` must be given."""
-        data = dict.fromkeys(
-            relation.input for relation in self.relations if relation.input not in self.fixed
-        )
+        functions = dict.fromkeys([*self.sources, *(name for r in self.relations for name in r.functions)])
+        data = (name for name in functions if name not in self.fixed)
         return (*data, *self.ranges, *self.fields, *(["geometry"] if self.domain.star else []))
 
-    def _read_parameters(self, block: object) -> None:
-        for name, value in keys.mapping(block, "problem.parameters", "{D: 0.1}").items():
+    def order(self, coordinates: Collection[str]) -> int:
+        """The highest total order of a derivative in these coordinates, over all equations."""
+        return max(equation.order(coordinates) for equation in self.equations)
+
+    def homogeneous(self, relation: Relation) -> bool:
+        """Whether the config makes its side zero for all instances."""
+        fixed = {
+            symbol(name): sympy.Float(self.fixed[name]) for name in relation.functions if name in self.fixed
+        }
+        return bool(relation.side.xreplace(fixed).is_zero)
+
+    def expression(self, text: object, key: str, face: Place | None = None) -> sympy.Expr:
+        """Any formula of the problem's names. `key` names it in error messages, and normals need a `face`."""
+        return self.names.on(self.names.read(text, key), face, key)
+
+    def integrands(self, text: object, over: object = None, key: str = "integral") -> tuple[Integrand, ...]:
+        """The parts of an integral, to be summed. Without `over`, it covers everything, time included."""
+        return read_integrands(self.names, self._places, text, over, key)
+
+    def _read_parameters(self, block: Mapping[str, Any]) -> dict[str, Text]:
+        """Returns the parameters that are formulas of more than the earlier constants."""
+        parameters = keys.mapping(block.get("parameters") or {}, "problem.parameters", "{D: 0.1}")
+        blocks = (block.get(key) for key in ("parameters", "domain", "fields", "define"))
+        declared = {name for entries in blocks if isinstance(entries, Mapping) for name in entries}
+        formulas = {}
+        for name, value in parameters.items():
             key = f"problem.parameters.{name}"
             keys.new_name(name, key, ())
-            try:
-                if isinstance(value, list | tuple):
-                    self.ranges[name] = keys.interval(value, self.constants, key)
-                else:
-                    self.constants[name] = number(value, self.constants, key)
-            except SnoError as error:
-                if any(f"unknown name '{other}'" in str(error) for other in self.ranges):
-                    raise SnoError(f"{key} depends on a range. Write its formula in the equation.") from None
-                raise
+            if isinstance(value, Mapping):
+                raise SnoError(
+                    f"{key}: values per region are not supported. Write a smooth formula under 'define'."
+                )
+            if isinstance(value, list | tuple):
+                self._check_constant(value, formulas, key)
+                self.ranges[keys.input_name(name, key, ())] = keys.interval(value, self.constants, key)
+            elif isinstance(value, str) and set(words(value)) & (declared - {name, *self.constants}):
+                formulas[name] = (value, key)
+            else:
+                self.constants[name] = number(value, self.constants, key)
+        return formulas
 
-    def _read_fields(self, block: object) -> dict[str, Field]:
+    def _check_constant(self, value: object, formulas: Collection[str], key: str) -> None:
+        for name in words(value):
+            if name in self.ranges or name in formulas:
+                raise SnoError(
+                    f"{key} depends on a range, or on a later name, through '{name}'. Its ends must be "
+                    f"constant: state them for a scaled quantity, and put {name} in the equation."
+                )
+
+    def _read_domain(self, block: object, formulas: Collection[str]) -> Domain:
+        for name, value in block.items() if isinstance(block, Mapping) else ():
+            if isinstance(value, list | tuple) and name not in ("periodic", "ball", "star"):
+                self._check_constant(value, formulas, f"problem.domain.{name}")
+        return Domain.from_dict(block, self.constants)
+
+    def _read_fields(self, block: object, formulas: Collection[str]) -> dict[str, Field]:
         fields = {}
         example = "{range: [0.5, 2], scales: [1, 3]}"
         for name, value in keys.mapping(block, "problem.fields", f"{{a: {example}}}").items():
             key = f"problem.fields.{name}"
-            keys.new_name(name, key, (*self.coordinates, *self.constants, *self.ranges))
+            keys.input_name(name, key, (*self.coordinates, *self.constants, *self.ranges, *formulas))
             entry = keys.mapping(value, key, example, ("range", "scales"), required=("range",))
             scales = {axis: (0.5 / self.domain.half_length(axis), 1.5 / self.domain.half_length(axis))
                       for axis in self.coordinates}  # fmt: skip
@@ -103,59 +170,62 @@ class Problem:
             )
         return fields
 
-    def _read_equation(self, text: object) -> Relation:
-        key, source = "problem.equation", symbol("f")
-        sides = str(text).replace("==", "=").split("=")
-        if len(sides) != 2:
-            raise SnoError(f"{key}: expected one '=', as in 'u_t - u_xx = f', got {text!r}.")
-        left, right = (
-            parse(side, lambda name: source if name == "f" else self.names.resolve(name), key)
-            for side in sides
+    def _read_relations(
+        self, block: Mapping[str, Any], definitions: dict[str, Text]
+    ) -> tuple[list[Relation], list[Relation]]:
+        """Sets `unknowns`, `names`, `sources` and `fixed`, and returns the equations and the conditions."""
+        taken = [*self.coordinates, *self.constants, *self.ranges, *self.fields, *definitions]
+        for name, text in keys.mapping(block.get("define") or {}, "problem.define", "{q: -k*T_x}").items():
+            taken.append(keys.new_name(name, f"problem.define.{name}", taken))
+            definitions[name] = (text, f"problem.define.{name}")
+        stated = keys.names(block.get("sources") or [], "problem.sources", taken)
+        taken += stated
+        sides = sides_of(block["equation"])
+        limits.check(len(sides), limits.UNKNOWNS, "problem.equation: the number of equations", "Use fewer.")
+        entries = entries_of(block.get("conditions") or {}, (*self.ranges, *self.fields, *stated))
+        gives = [
+            (text, f"problem.conditions.{name}.gives") for name in entries for text in entries[name]["gives"]
+        ]
+        unknowns = block.get("unknowns") or find_unknowns(sides, gives, definitions, taken, self.coordinates)
+        self.unknowns = keys.names(unknowns, "problem.unknowns", taken)
+        sources = stated if stated or "f" in (*taken, *self.unknowns) else ("f",)
+        self.names = Names(
+            self.domain, self.constants, self.ranges, self.fields, self.unknowns, sources, definitions
         )
-        difference = left - right
-        if not difference.has(source):
-            self.fixed["f"] = 0.0
-        elif (weight := difference.diff(source)).is_number and not weight.is_zero:
-            difference = -difference.xreplace({source: sympy.S.Zero}) / weight
-        else:
-            raise SnoError(f"{key}: f must be a term of its own. Write the equation as '<expression> = f'.")
-        equation = Relation("f", None, difference, self.names.derivatives, self.coordinates)
-        if not equation.terms or not equation.order(self.coordinates):
+        equations, sourceless = read_equations(self.names, self.unknowns, sides)
+        if len(equations) != len(self.unknowns):
             raise SnoError(
-                f"{key} holds no derivative of u. The unknown is u, with derivatives such as u_xx."
+                f"problem.equation: {len(equations)} equation(s) for {len(self.unknowns)} unknown(s) "
+                f"({', '.join(self.unknowns)}). Write one equation for each, and list them under 'unknowns'."
             )
-        return equation
-
-    def _read_conditions(self, block: object) -> tuple[Relation, ...]:
-        conditions = []
-        example = "{at: boundary, gives: u}"
-        for name, value in keys.mapping(block, "problem.conditions", f"{{ends: {example}}}").items():
-            key = f"problem.conditions.{name}"
-            keys.new_name(name, key, (*self.ranges, *self.fields))
-            entry = keys.mapping(value, key, example, ("at", "gives", "equals"), required=("at", "gives"))
-            if "equals" in entry:
-                self.fixed[name] = number(entry["equals"], self.constants, f"{key}.equals")
-            if "=" in str(entry["gives"]):
+        self.sources = stated or tuple(
+            name for name in sources if any(name in e.functions for e in equations)
+        )
+        self.fixed: dict[str, float] = {"f": 0.0} if sourceless else {}
+        for name in set(self.sources) & set(entries):
+            keys.new_name(name, f"problem.conditions.{name}", self.sources)
+        # From here on, an f that no equation holds is a name like any other undeclared one.
+        self.names.sources = self.sources
+        conditions = Conditions(self.names, self._places, equations, entries)
+        for relation in conditions.relations:
+            if "f" in relation.functions and "f" in self.fixed:
                 raise SnoError(
-                    f"{key}.gives holds an '='. Put the value under 'equals': {{gives: u, equals: 1}}."
+                    f"problem.conditions.{relation.input} holds f. Drop 'equals' to make it an input."
                 )
-            for face in self.domain.faces(entry["at"], self.constants, f"{key}.at"):
-                gives = parse(
-                    entry["gives"], functools.partial(self.names.resolve, face=face), f"{key}.gives"
-                )
-                conditions.append(Relation(name, face, gives, self.names.derivatives, self.coordinates))
-                if not conditions[-1].terms:
-                    raise SnoError(
-                        f"{key}.gives does not hold u. It says what is known there, such as u or u_n; "
-                        "the value is an input, or goes under 'equals'."
-                    )
-        return tuple(conditions)
+        self.fixed |= conditions.fixed
+        return equations, conditions.relations
 
     def _check_use(self) -> None:
         """An input that nothing reads would be accepted and silently ignored."""
-        names = {name for relation in self.relations for name in names_in(relation.expression)}
+        formulas = [part for relation in self.relations for part in (relation.expression, relation.side)]
+        formulas += [part.expression for parts in self.outputs.values() for part in parts]
+        names = {name for formula in formulas for name in names_in(formula)}
         used = names | {self.names.derivatives[name][0] for name in names if name in self.names.derivatives}
-        for group, members in (("parameters", self.ranges), ("fields", self.fields)):
+        for group, members in (
+            ("parameters", self.ranges),
+            ("fields", self.fields),
+            ("sources", self.sources),
+        ):
             for name in members:
                 if name not in used:
                     raise SnoError(
