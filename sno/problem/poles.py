@@ -1,6 +1,7 @@
 """Clears denominators such as r and sin(theta), which vanish at an end of an interval."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import sympy
@@ -9,7 +10,7 @@ from sno import limits
 from sno.errors import SnoError
 from sno.problem.dispersion import value_of
 from sno.problem.domain import Domain, Face
-from sno.problem.relation import Relation, names_in
+from sno.problem.relation import Relation, names_in, total_order
 
 
 def cleared(domain: Domain, relation: Relation) -> tuple[Relation, tuple[Face, ...]]:
@@ -20,7 +21,7 @@ def cleared(domain: Domain, relation: Relation) -> tuple[Relation, tuple[Face, .
     zeros = {
         base: faces
         for base in sorted(bases, key=str)
-        if (faces := [face for face in zeros_of(domain, base) if _meets(domain, face, pins)])
+        if (faces := [face for face in _zeros(domain, base) if _meets(domain, face, pins)])
     }
     marks = {base: sympy.Dummy(real=True) for base in zeros}
     sums = [_summands(part.xreplace(marks), set(marks.values())) for part in parts]
@@ -44,11 +45,27 @@ def cleared(domain: Domain, relation: Relation) -> tuple[Relation, tuple[Face, .
     return replace(relation, expression=expression, side=side), faces
 
 
+def degenerate(domain: Domain, equations: Sequence[Relation]) -> list[Face]:
+    """The ends at which an equation's highest derivative across them drops out, as in r*u_rr + u_r."""
+    faces: list[Face] = []
+    for name in domain.intervals:
+        for equation in equations:
+            order, ends = equation.order([name]), {Face(name, False), Face(name, True)}
+            for term, slope in equation.slopes.items():
+                if total_order(equation.terms[term], equation.coordinates, [name]) == order:
+                    factors = (
+                        sympy.Mul.make_args(sympy.factor_terms(slope)) if name in names_in(slope) else ()
+                    )
+                    ends &= {face for factor in factors for face in _zeros(domain, factor)}
+            faces += sorted(ends, key=lambda face: face.upper) if order else ()
+    return faces
+
+
 def _meets(domain: Domain, face: Face, pins: dict[str, float]) -> bool:
     return face.coordinate not in pins or face in domain.ends(pins)
 
 
-def zeros_of(domain: Domain, base: sympy.Expr) -> list[Face]:
+def _zeros(domain: Domain, base: sympy.Expr) -> list[Face]:
     """The ends at which a formula of one coordinate vanishes, to rounding."""
     names = names_in(base)
     if len(names) != 1 or names[0] not in domain.intervals:
@@ -64,7 +81,7 @@ def _exposed(domain: Domain, expression: sympy.Expr) -> sympy.Expr:
     """With tangents as quotients, and common factors taken out of denominators, as in 1/(r + r*u)."""
     for tangent in expression.atoms(sympy.tan, sympy.cot):
         sine, cosine = sympy.sin(tangent.args[0]), sympy.cos(tangent.args[0])
-        if zeros_of(domain, sine) or zeros_of(domain, cosine):
+        if _zeros(domain, sine) or _zeros(domain, cosine):
             expression = expression.xreplace(
                 {tangent: (sine / cosine) ** (1 if tangent.func == sympy.tan else -1)}
             )
@@ -91,10 +108,8 @@ def _summands(expression: sympy.Expr, marks: set[sympy.Dummy]) -> list[sympy.Exp
         factors = [_summands(part, marks) for part in expression.args]
     else:
         return [expression]
-    if (
-        not any(power.exp.is_negative and power.base in marks for power in expression.atoms(sympy.Pow))
-        and math.prod(map(len, factors)) > 64
-    ):
+    divides = any(power.exp.is_negative and power.base in marks for power in expression.atoms(sympy.Pow))
+    if not divides and math.prod(map(len, factors)) > 64:
         return [expression]
     terms = [sympy.S.One]
     for factor in factors:

@@ -19,12 +19,13 @@ from sno.problem.floating import zero_means
 from sno.problem.names import Names, names_in
 from sno.problem.outputs import Integrand, read_integrands, read_outputs
 from sno.problem.places import Places
-from sno.problem.poles import cleared
-from sno.problem.posedness import Posedness
+from sno.problem.poles import cleared, degenerate
+from sno.problem.posedness import check_posedness
 from sno.problem.prior import Prior, Scales, read_scales
 from sno.problem.relation import Relation
 from sno.problem.scales import Typical
 from sno.problem.spelling import respelled
+from sno.problem.structure import Structure
 from sno.problem.syntax import words
 from sno.problem.unknowns import Text, find_unknowns
 
@@ -45,8 +46,8 @@ class Problem:
     """`relations` are the equations, one per unknown, and then the conditions, one per place and quantity.
 
     `fixed` holds the values that the config fixes: a number in a condition's `equals`, and f after `= 0`.
-    The unknowns in `floating` have a zero mean as the last conditions. On the faces in `singular` an equation
-    degenerates, as on an axis, and a condition is optional.
+    The unknowns in `floating` have a zero mean as the last conditions. `singular` holds the ends at which a
+    denominator was cleared, and those at which an equation degenerates and no condition is stated.
     """
 
     def __init__(self, block: Mapping[str, Any], check: bool = True) -> None:
@@ -77,10 +78,13 @@ class Problem:
 
         middles = {**self.ranges, **{name: field.range for name, field in self.fields.items()}}
         poles = [face for _, faces in finite for face in faces]
-        posedness = Posedness(self.domain, self.equations, conditions, middles, poles)
-        self.singular: tuple[Face, ...] = posedness.singular
+        optional = dict.fromkeys([*poles, *degenerate(self.domain, self.equations)])
+        held = {condition.face for condition in conditions}
+        self.singular: tuple[Face, ...] = tuple(
+            face for face in optional if face in poles or face not in held
+        )
         if check:
-            posedness.check()
+            check_posedness(Structure(self.domain, self.equations, middles), conditions, optional)
         self.linear = not any(relation.nonlinear for relation in self.relations)
         self.prior = Prior.from_dict(block.get("prior") or {}, self.domain, self.constants, self.linear)
         self.typical = Typical(self.domain, self.equations, middles, max(self.prior.amplitudes))

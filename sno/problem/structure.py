@@ -28,10 +28,13 @@ class Block:
 
 
 class Structure:
+    """`ranges` holds those of the parameters and of the fields."""
+
     def __init__(
         self, domain: Domain, equations: Sequence[Relation], ranges: Mapping[str, tuple[float, float]]
     ) -> None:
         self.domain, self.equations, self.ranges = domain, equations, ranges
+        self.unknowns, self.system = equations[0].unknowns, len(equations) > 1
         self.whole = Block(*[tuple(range(len(equations)))] * 2)
         self.holds = np.array([[j in e.owners.values() for j in self.whole.unknowns] for e in equations])
         self._samples: dict[Face | None, list[Frozen]] = {}
@@ -112,13 +115,24 @@ class Structure:
             for frozen in self.samples(face)
         ]
 
-    def growth(self, frozen: Frozen, wavenumber: float, backward: bool) -> float:
+    def explodes(self, backward: bool, samples: Sequence[Frozen] | None = None) -> bool:
+        """Whether, at any state, waves grow the faster the finer they are."""
+        if samples is None and self.quasilinear(2):
+            return False
+        # With speeds that depend on the state, only growth like that of diffusion is sure.
+        ratio = 30 if self.quasilinear(1) else 3
+        return all(
+            self._growth(frozen, 1e4, backward) > max(10, ratio * self._growth(frozen, 1e3, backward))
+            for frozen in samples or self.samples()[:-1]
+        )
+
+    def _growth(self, frozen: Frozen, wavenumber: float, backward: bool) -> float:
         """The fastest growth of a wave over half the window."""
         rates = {x: 1j * wavenumber / self.domain.half_length(x) for x in self.domain.space}
         roots = roots_of(
             frozen.determinant(TIME, rates | {TIME: (-1 if backward else 1) / self.domain.half_length(TIME)})
         )
-        rounding = 1e-6 if len(self.equations) == 1 else 0.1  # a system's repeated roots are inexact
+        rounding = 0.1 if self.system else 1e-6  # a system's repeated roots are inexact
         return float(max(roots.real - rounding * abs(roots), default=0))
 
     def quasilinear(self, lowest: int) -> bool:
