@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import sympy
 
@@ -43,7 +44,7 @@ class Vector:
     __rmul__ = __mul__
 
 
-Value = sympy.Expr | Vector
+Value: TypeAlias = sympy.Expr | Vector
 
 
 def scalar(value: Value) -> sympy.Expr:

@@ -15,7 +15,8 @@ KEY = "problem.equation"
 
 
 def sides_of(block: object) -> list[tuple[Text, Text]]:
-    texts, found = keys.listed(block), []
+    texts = keys.listed(block)
+    found: list[tuple[Text, Text]] = []
     for index, text in enumerate(texts or [block]):
         key = f"{KEY} {index + 1}" if len(texts) > 1 else KEY
         sides = str(text).replace("==", "=").split("=")

@@ -20,6 +20,9 @@ def mapping(
     if not isinstance(value, Mapping):
         raise SnoError(f"{key}: expected a mapping such as {example}, got {value!r}.")
     for name in value:
+        if str(name).count(")") > str(name).count("(") and value[name] is None:
+            raise SnoError(f"{key}: YAML cut a formula at the comma before '{name}'. Put it in quotes.")
+    for name in value:
         if allowed is not None and name not in allowed:
             raise SnoError(f"{key}: unknown key '{name}'. {suggestion(name, allowed)}")
     for name in required:

@@ -19,9 +19,9 @@ def cleared(domain: Domain, relation: Relation) -> tuple[Relation, tuple[Face, .
     bases = {power.base for part in parts for power in part.atoms(sympy.Pow) if power.exp.is_negative}
     pins = domain.pins(relation.face)
     zeros = {
-        base: faces
+        base: ends
         for base in sorted(bases, key=str)
-        if (faces := [face for face in _zeros(domain, base) if _meets(domain, face, pins)])
+        if (ends := [face for face in _zeros(domain, base) if _meets(domain, face, pins)])
     }
     marks = {base: sympy.Dummy(real=True) for base in zeros}
     sums = [_summands(part.xreplace(marks), set(marks.values())) for part in parts]

@@ -1,6 +1,6 @@
-"""Gives back the names that YAML took for booleans, such as NO for nitric oxide."""
+"""Gives back what YAML took from formulas: names read as booleans, such as NO, and commas in lists."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sno.problem.syntax import words
@@ -44,7 +44,20 @@ def respelled(block: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, Mapping):
             return {restored(name, "name"): restored(part, name) for name, part in value.items()}
         if isinstance(value, list | tuple):
-            return (list if isinstance(value, list) else tuple)(restored(part, key) for part in value)
+            return (list if isinstance(value, list) else tuple)(
+                restored(part, key) for part in _rejoined(value)
+            )
         return spellings.get(value, value) if isinstance(value, bool) and key in _NAMING else value
 
     return restored(block)
+
+
+def _rejoined(parts: Sequence[Any]) -> list[Any]:
+    """YAML cuts [diff(u, x), v] into three."""
+    joined: list[Any] = []
+    for part in parts:
+        if joined and isinstance(joined[-1], str) and joined[-1].count("(") > joined[-1].count(")"):
+            joined[-1] += f", {part}"
+        else:
+            joined.append(part)
+    return joined

@@ -128,7 +128,7 @@ class Problem:
         parameters = keys.mapping(block.get("parameters") or {}, "problem.parameters", "{D: 0.1}")
         blocks = (block.get(key) for key in ("parameters", "domain", "fields", "define"))
         declared = {name for entries in blocks if isinstance(entries, Mapping) for name in entries}
-        formulas = {}
+        formulas: dict[str, Text] = {}
         for name, value in parameters.items():
             key = f"problem.parameters.{name}"
             keys.new_name(name, key, ())

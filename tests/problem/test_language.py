@@ -81,6 +81,11 @@ def test_a_derivative_is_not_taken_for_a_name_that_is_spelled_like_it():
     assert problem.equation.offset == -symbol("u_x")
 
 
+def test_a_formula_that_yaml_cut_at_its_commas_is_whole_again():
+    problem = rod(yaml.safe_load("[diff(u, x, 2) = max(x, 0.5)]"))
+    assert_same(problem.equation.expression, "u_xx - Max(x, 0.5)")
+
+
 def test_sources_keep_their_factors():
     problem = rod(["u_xx = (q + v)/(2 + x) + 1", "v = u - 3*q*g"], unknowns=["u", "v"], sources=["g", "q"])
     first, second = problem.equations
@@ -219,6 +224,7 @@ def condition(**entry):
         ({"domain": {"x": [0, "h"]}}, "depends on a range"),
         (condition(at="x = 0 and y < 0.5"), "part of a side"),
         (condition(at="x = 0 and x = 2"), "write a list"),
+        (condition(**yaml.safe_load("{equals: max(y, 0)}")), "cut a formula .* in quotes"),
         (condition(at="lft"), "cannot read 'lft'"),
         (condition(gives=["T", "T_x"]), "needs an 'equals'"),
         (condition(equals=[1, 2]), "one value for all"),
