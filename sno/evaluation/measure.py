@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sno.evaluation.rows import Row, relative_errors
+from sno.evaluation.rows import Figures, Row
 
 if TYPE_CHECKING:
     from sno.solving.model import Model
@@ -23,6 +23,7 @@ class Tally:
     errors: list[float] = field(default_factory=list)
     estimates: list[float] = field(default_factory=list)
     trusted: list[bool] = field(default_factory=list)
+    parts: dict[str, list[float]] = field(default_factory=dict)  # `errors` holds the worst of these
 
     def summary(self) -> dict[str, Any]:
         """An answer that is not finite leaves no mean, since dropping it would flatter the model."""
@@ -41,7 +42,8 @@ class Tally:
             "failures": failures,
             "estimates": asked,
             "estimate_within_3": float(within_factor_3(estimates, errors[:asked]).mean()) if asked else None,
-            "untrusted": float(np.logical_not(self.trusted).mean()) if asked else None,
+            "untrusted": float(np.logical_not(self.trusted).mean()) if self.trusted else None,
+            "parts": {name: None if failures else float(np.mean(part)) for name, part in self.parts.items()},
         }
 
 
@@ -64,11 +66,14 @@ def measure(
         }
         for way, (solver, finetune) in ways.items():
             solution = replace(instances, inputs=inputs).solve(solver, finetune, row.until)
-            values = instances.values_of(solution)
-            tallies[way].errors.extend(relative_errors(values, instances.reference, instances.weights))
+            errors = instances.errors(instances.values_of(solution))
+            tallies[way].errors.extend(errors.max(0))
+            for name, own in zip(instances.parts, errors, strict=False):
+                tallies[way].parts.setdefault(name, []).extend(own)
             if way != "linear" and part.start < estimated:
-                tallies[way].estimates.extend(np.ravel(solution.error_estimate))
                 tallies[way].trusted.extend(np.ravel(solution.trusted))
+                if not isinstance(instances, Figures):  # the estimate is of a whole field's error
+                    tallies[way].estimates.extend(np.ravel(solution.error_estimate))
         advance(part.stop - part.start)
     summaries = {way: tally.summary() for way, tally in tallies.items()}
     return {

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sno.evaluation.report import WAYS, percent
-from sno.evaluation.rows import Instances, Row, relative_errors
+from sno.evaluation.rows import Figures, Instances, Row
 from sno.formats.plots import Region, plot_field, save_figure
 
 if TYPE_CHECKING:
@@ -21,14 +21,20 @@ def draw_pictures(model: "Model", row: Row, paths: dict[str, Path]) -> None:
     for way, path in paths.items():
         solution = instances.solve(model, way == "finetuned", row.until)
         values = instances.values_of(solution)
-        error = relative_errors(values, instances.reference, instances.weights)[0]
-        if instances.anywhere:
-            fields = solution, instances.anywhere
+        errors, reference, name = instances.errors(values)[:, 0], instances.reference, "u"
+        if instances.parts:
+            worst = errors.argmax()
+            values, reference, name = values[..., worst], reference[..., worst], instances.parts[worst]
+        title = f"{model.name}, {row.name}: {WAYS[way]}, error {percent(errors.max())}"
+        if isinstance(instances, Figures):
+            name = instances.pictured
+            shown, known = solution[name], None
+        elif instances.anywhere:
+            shown, known = solution, instances.anywhere
         else:
             # Both are interpolated alike, so that the error shown is the one measured.
-            fields = instances.interpolant(values[0]), instances.interpolant(instances.reference[0])
-        title = f"{model.name}, {row.name}: {WAYS[way]}, error {percent(error)}"
-        save_figure(plot_field(region, *fields, title=title), path)
+            shown, known = instances.interpolant(values[0]), instances.interpolant(reference[0])
+        save_figure(plot_field(region, shown, known, title=title, name=name), path)
 
 
 def _region(model: "Model", instances: Instances, until: float | None) -> Region:

@@ -10,7 +10,7 @@ SHARES = {"estimate_within_3": "estimate ok", "untrusted": "untrusted"}
 
 def format_report(report: dict[str, Any]) -> str:
     rows = report["rows"]
-    trust = any(row["finetuned"]["estimates"] for row in rows)
+    trust = any(row["finetuned"]["untrusted"] is not None for row in rows)
     header = [
         "test set",
         "instances",
@@ -23,10 +23,14 @@ def format_report(report: dict[str, Any]) -> str:
         f"{report['model']}: suite {report['suite']}, seed {report['seed']}",
         report["description"],
         "",
-        *aligned([header, *(_cells(row, trust) for row in rows)]),
+        *aligned(
+            [header, *(line for row in rows for line in (_cells(row, trust), *_parts(row, len(header))))]
+        ),
         "",
         "Mean relative L2 errors. reference: its own, from a few instances at twice the resolution.",
     ]
+    if any(len(row["finetuned"]["parts"]) > 1 for row in rows):
+        lines.append("An instance's error is the worst of its parts, whose own means are indented.")
     if any(row["paper_finetuned"] for row in rows):
         lines.append("paper: zero-shot / finetuned, where it gives both.")
     if trust:
@@ -58,11 +62,24 @@ def _cells(row: dict[str, Any], trust: bool) -> list[str]:
     cells.append(percent(row["reference_error"]) if row["reference_error"] else "exact")
     if trust:
         cells += [
-            f"{100 * row['zero_shot'][key]:.0f} / {100 * row['finetuned'][key]:.0f} %" for key in SHARES
+            "-"
+            if row["finetuned"][key] is None
+            else f"{100 * row['zero_shot'][key]:.0f} / {100 * row['finetuned'][key]:.0f} %"
+            for key in SHARES
         ]
     return cells
 
 
+def _parts(row: dict[str, Any], columns: int) -> list[list[str]]:
+    """A line for each unknown, where there are several."""
+    lines = []
+    for name in row["finetuned"]["parts"]:
+        means = (row[way]["parts"][name] for way in WAYS)
+        cells = [f"  {name}", "", "", *("-" if mean is None else percent(mean) for mean in means)]
+        lines.append(cells + [""] * (columns - len(cells)))
+    return lines if len(lines) > 1 else []
+
+
 def aligned(table: list[list[str]]) -> list[str]:
     first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
-    return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table]
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]).rstrip() for name, *cells in table]

@@ -28,13 +28,21 @@ class Instances:
     weights: np.ndarray | None = None  # of the points in the norm, where they are not spread evenly
     # The reference at any (n, d) points, where the measured ones are too sparse for a picture.
     anywhere: Callable[[np.ndarray], np.ndarray] | None = None
+    # What the reference holds along a further, last axis: unknowns, or expressions of them.
+    parts: tuple[str, ...] = ()
 
     def solve(self, model: Any, finetune: bool, until: float | None) -> Any:
         return model.solve(finetune=finetune, until=until, **self.inputs)
 
     def values_of(self, solution: Any) -> np.ndarray:
-        values = solution(self.points) if self.grid is None else solution.on_grid(**self.grid)
-        return np.asarray(values).reshape(self.reference.shape)
+        fields = [solution[name] for name in self.parts] or [solution]
+        values = [field(self.points) if self.grid is None else field.on_grid(**self.grid) for field in fields]
+        return np.stack(values, -1).reshape(self.reference.shape)
+
+    def errors(self, values: np.ndarray) -> np.ndarray:
+        """(parts, batch): each part is measured against its own size."""
+        pairs = (np.moveaxis(array, -1, 0) if self.parts else [array] for array in (values, self.reference))
+        return np.array([relative_errors(own, true, self.weights) for own, true in zip(*pairs, strict=True)])
 
     def outline(self) -> np.ndarray | None:
         """The first instance's boundary, where the geometry is an input."""
@@ -53,6 +61,17 @@ class Instances:
             values = np.moveaxis(spline.c, 0, axis)
             knots.append(spline.t)
         return NdBSpline(tuple(knots), values, 3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures(Instances):
+    """Instances of which only a few numbers are known: the reference is (batch, parts)."""
+
+    read: Callable[[Any], Any]  # those numbers, from a solution
+    pictured: str  # the expression that `--plot` draws
+
+    def values_of(self, solution: Any) -> np.ndarray:
+        return np.reshape(self.read(solution), self.reference.shape)
 
 
 @dataclass(frozen=True)
@@ -75,7 +94,7 @@ class Suite:
 
 
 def on_grid(
-    inputs: Mapping[str, Any], reference: Any, grid: Mapping[str, np.ndarray]
+    inputs: Mapping[str, Any], reference: Any, grid: Mapping[str, np.ndarray], parts: tuple[str, ...] = ()
 ) -> Callable[[slice], Instances]:
     """A row's `take`, for a `reference` that is an array or a batch of exact solutions."""
 
@@ -84,7 +103,7 @@ def on_grid(
             reference[part] if isinstance(reference, np.ndarray) else reference[part].on_grid(*grid.values())
         )
         chosen = {name: value if isinstance(value, float) else value[part] for name, value in inputs.items()}
-        return Instances(chosen, values, grid=grid)
+        return Instances(chosen, values, grid=grid, parts=parts)
 
     return take
 

@@ -38,6 +38,7 @@ def test_the_prior_and_the_spelling_do_not_matter():
         ("reaction_diffusion", {"parameters": {"D": 0.11}}),
         ("reaction_diffusion", {"conditions": {"ends": {"at": "boundary", "gives": "u"}}}),
         ("heat", {"parameters": {"D": [0.02, 0.1]}}),
+        ("soliton", {"define": {"density": "2*(u^2 + v^2)"}}),
         ("darcy", {"fields": {"a": {"range": [1, 2]}}}),
         ("helmholtz", {"domain": {"x": [0, 2], "y": [0, 1]}}),
         ("helmholtz", {"domain": {"y": [0, 1], "x": [0, 1]}}),
@@ -51,8 +52,8 @@ def test_a_changed_problem_never_gets_the_old_reference(name, changes):
 @pytest.mark.parametrize("name", [name for name in SUITES if name not in ("poisson", "sine_gordon")])
 def test_suites_give_the_problems_inputs_and_an_accurate_reference(name):
     for row in SUITES[name](Settings(count=2)).rows:
-        instances = row.take(slice(1, 2))
+        instances = row.take(slice(row.count - 1, row.count))
         assert set(instances.inputs) == set(Problem.from_dict(block(name)).inputs)
         assert len(instances.reference) == 1
         assert np.isfinite(instances.reference).all()
-        assert row.reference_error < 2e-5
+        assert row.reference_error < (5e-4 if name == "heated_cavity" else 2e-5)  # published to four digits

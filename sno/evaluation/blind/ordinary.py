@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sno.evaluation.blind.solvers import Array, converged, integrate, oscillation
+from sno.evaluation.blind.solvers import Array, converged, oscillation
 from sno.evaluation.blind.trial import WARM, Dice, Trial, given, rounded
+from sno.evaluation.references.method_of_lines import integrate
 
 START = {"u0": given("t = 0")}
 START_AND_SPEED = START | {"v0": given("t = 0", "u_t")}

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 Array = np.ndarray
 CONVERGED = 1e-4  # of an answer's variation: 50 times under the smallest error that is judged
@@ -18,22 +17,6 @@ def converged(solve: Callable[..., Array]) -> Callable[..., Array]:
         return np.where(agree.all(-1)[:, None, None], fine, np.nan)
 
     return answer
-
-
-def integrate(slope: Callable[[float, Array], Array], start: Array, t: Array, fineness: int) -> Array:
-    """y' = slope(t, y) from y(0) = start, at the times t: (*start.shape, n)."""
-    times, back = np.unique(t, return_inverse=True)
-    tolerance = 1e-6 / 100**fineness
-    result = solve_ivp(
-        lambda time, y: np.ravel(slope(time, y.reshape(start.shape))),
-        (0, times[-1]),
-        start.ravel(),
-        "DOP853",
-        times,
-        rtol=tolerance,
-        atol=1e-3 * tolerance * np.abs(start).max(),
-    )
-    return result.y.reshape(*start.shape, len(times))[..., back]
 
 
 def periodic(

@@ -14,6 +14,7 @@ from sno.evaluation.suites import (
     poisson,
     reaction_diffusion,
     sine_gordon,
+    textbook,
     viv,
 )
 from sno.problem.statement import Problem
@@ -32,14 +33,16 @@ SUITES: dict[str, Callable[[Settings], Suite]] = {
     "darcy": gallery.darcy,
     "helmholtz": gallery.helmholtz,
     "beam": gallery.beam,
+    **textbook.SUITES,
 }
 
 
 def suite_name(problem: Problem) -> str:
     """The key in `SUITES` of the suite whose references solve `problem`, or else "manufactured"."""
     statements = yaml.safe_load(Path(__file__).with_name("statements.yaml").read_text())
-    wanted = _meaning(problem)
-    matches = (name for name in SUITES if _meaning(Problem.from_dict(statements[name])) == wanted)
+    words, numbers = _words(problem.to_dict()), _numbers(problem)
+    alike = (name for name in SUITES if _words(statements[name]) == words)  # parsing is the slow part
+    matches = (name for name in alike if _numbers(Problem.from_dict(statements[name])) == numbers)
     return next(matches, "manufactured")
 
 
@@ -47,10 +50,13 @@ def build_suite(name: str, model: Model, settings: Settings) -> Suite:
     return SUITES[name](settings) if name in SUITES else manufactured.suite(model, settings)
 
 
-def _meaning(problem: Problem) -> tuple[Any, ...]:
-    block = problem.to_dict()
-    stated = {key: _plain(block.get(key) or {}) for key in ("equation", "domain", "conditions", "fields")}
-    return stated, tuple(problem.coordinates), dict(problem.constants), dict(problem.ranges)
+def _words(block: dict[str, Any]) -> dict[str, Any]:
+    stated = ("equation", "define", "sources", "domain", "conditions", "fields", "outputs")
+    return {key: _plain(block.get(key) or {}) for key in stated}
+
+
+def _numbers(problem: Problem) -> tuple[Any, ...]:
+    return tuple(problem.coordinates), dict(problem.constants), dict(problem.ranges)
 
 
 def _plain(value: Any) -> Any:

@@ -95,3 +95,115 @@ beam:
     v0: {at: t = 0, gives: u_t}
     pinned: {at: boundary, gives: u, equals: 0}
     moment: {at: boundary, gives: u_zz, equals: 0}
+steel_rod:
+  equation: rho*c_p*T_t = lambda*T_xx
+  domain: {x: [0, 0.5], t: [0, 1800]}
+  parameters: {lambda: 45, rho: 7850, c_p: 480}
+  conditions:
+    hot: {at: x = 0, gives: T, equals: 393}
+    cold: {at: x = 0.5, gives: T, equals: 293}
+    start: {at: t = 0, gives: T, equals: 293}
+cooled_wall:
+  equation: -k*T_xx = 2e5
+  domain: {x: [0, 0.1]}
+  parameters: {k: 20, h: 400, T_air: 290}
+  conditions:
+    middle: {at: x = 0, gives: T_x, equals: 0}
+    surface: {at: x = 0.1, gives: -k*T_n, equals: h*(T - T_air)}
+plucked:
+  equation: y_tt = y_xx
+  domain: {x: [0, 1], t: [0, 2]}
+  conditions:
+    ends: {at: boundary, gives: y, equals: 0}
+    shape: {at: t = 0, gives: y, equals: 0.2*sin(2*pi*x)}
+    speed: {at: t = 0, gives: y_t, equals: pi*sin(pi*x)}
+ode_pair:
+  equation:
+    - a_t = -2*a + b
+    - b_t = 2*a - b
+  domain: {t: [0, 3]}
+  conditions:
+    a0: {at: t = 0, gives: a, equals: 1}
+    b0: {at: t = 0, gives: b, equals: 0}
+pipe:
+  equation: u_rr + u_r/r = -4
+  domain: {r: [0, 1]}
+  conditions:
+    axis: {at: r = 0, gives: u_r, equals: 0}
+    wall: {at: r = 1, gives: u, equals: 0}
+cavity:
+  unknowns: [u, v, p]
+  equation:
+    - u*u_x + v*u_y + p_x = lap(u)/Re
+    - u*v_x + v*v_y + p_y = lap(v)/Re
+    - u_x + v_y = 0
+  domain: {x: [0, 1], y: [0, 1]}
+  parameters: {Re: 100}
+  conditions:
+    lid: {at: y = 1, gives: [u, v], equals: [1, 0]}
+    walls: {at: rest, gives: [u, v], equals: 0}
+heated_cavity:
+  unknowns: [u, v, p, T]
+  equation:
+    - u*u_x + v*u_y + p_x = Pr*lap(u)
+    - u*v_x + v*v_y + p_y = Pr*lap(v) + Ra*Pr*T
+    - u_x + v_y = 0
+    - u*T_x + v*T_y = lap(T)
+  domain: {x: [0, 1], y: [0, 1]}
+  parameters: {Pr: 0.71, Ra: [1e3, 1e5]}
+  conditions:
+    walls: {at: boundary, gives: [u, v], equals: 0}
+    hot: {at: x = 0, gives: T, equals: 0.5}
+    cold: {at: x = 1, gives: T, equals: -0.5}
+    insulated: {at: rest, gives: T_n, equals: 0}
+  outputs:
+    nusselt: {integral: T_n, over: x = 0}
+soliton:
+  unknowns: [u, v]
+  define: {density: u^2 + v^2}
+  equation:
+    - u_t + v_xx/2 + density*v = 0
+    - v_t - u_xx/2 - density*u = 0
+  domain: {t: [0, 2], x: [-15, 15], periodic: [x]}
+  parameters: {c: 0.5}
+  conditions:
+    start: {at: t = 0, gives: [u, v], equals: [sech(x)*cos(c*x), sech(x)*sin(c*x)]}
+fitzhugh_nagumo:
+  unknowns: [v, w]
+  equation:
+    - v_t = v_xx + v*(1 - v)*(v - a) - w
+    - w_t = epsilon*(v - gamma*w)
+  domain: {t: [0, 10], x: [0, 50]}
+  parameters: {a: 0.1, epsilon: 0.005, gamma: 2}
+  conditions:
+    v0: {at: t = 0, gives: v}
+    w0: {at: t = 0, gives: w}
+    sealed: {at: boundary, gives: v_x, equals: 0}
+sir:
+  unknowns: [S, I, R]
+  equation:
+    - S_t = -beta*S*I/N
+    - I_t = beta*S*I/N - gamma*I
+    - R_t = gamma*I
+  domain: {t: [0, 160]}
+  parameters: {N: 1000000, cases: 100, beta: [0.2, 0.5], gamma: [0.05, 0.15]}
+  conditions:
+    outbreak: {at: t = 0, gives: [S, I, R], equals: [N - cases, cases, 0]}
+plate:
+  unknowns: [u, v]
+  define:
+    sxx: E/(1 - nu^2)*(u_x + nu*v_y)
+    syy: E/(1 - nu^2)*(v_y + nu*u_x)
+    sxy: E/(2*(1 + nu))*(u_y + v_x)
+  equation:
+    - diff(sxx, x) + diff(sxy, y) = 0
+    - diff(sxy, x) + diff(syy, y) = 0
+  domain: {x: [0, 1.5], y: [0, 1]}
+  parameters: {E: 210e9, nu: 0.3, q: 20e6, span: 3}
+  conditions:
+    middle: {at: x = 0, gives: [u, sxy], equals: 0}
+    support: {at: x = 1.5, gives: [sxx, v], equals: 0}
+    underside: {at: y = 0, gives: [sxy, syy], equals: 0}
+    load: {at: y = 1, gives: [sxy, syy], equals: [0, -q*cos(pi*x/span)]}
+  outputs:
+    sag: {value: -v, at: [0, 0]}
