@@ -10,7 +10,7 @@ class Steps:
 
     Args:
         encoder: Steps of the FunctionEncoder.
-        operator: Steps of the OperatorTransformer.
+        operator: Steps of the OperatorTransformer. With 0 the model has no network.
     """
 
     encoder: int | None = None
@@ -23,6 +23,9 @@ class EncoderSettings:
 
     Args:
         grid: Nodes per coordinate; `radius` and `angle` for a star, `degree` for a ball.
+        cuts: Where intervals are cut into pieces, each of which has the nodes of `grid`.
+        units: The typical size of each unknown.
+        examples: Number of solved examples about which the prior draws.
         size: Number of basis functions.
         batch_size: Instances per step and rank.
         architecture: The Karhunen-Loeve basis alone, or the paper's networks too. The rest is for those.
@@ -54,6 +57,9 @@ class EncoderSettings:
     source_coefficients: Literal["network", "fitted"] | None = None
     learning_rate: float | None = None
     loss: Literal["squared", "relative"] | None = None
+    cuts: dict[str, list[float]] | None = None
+    units: dict[str, float] | None = None
+    examples: int | None = None
 
 
 @dataclass
@@ -61,8 +67,8 @@ class OperatorSettings:
     """The network and its training.
 
     Args:
-        linear_path: One matrix, or one small regression per spatial mode, which allows a far larger basis.
-            That needs a box with time, constant coefficients, and only second derivatives in space.
+        linear_path: One regression matrix; sparse factors, on a box; or one small regression per spatial
+            mode, on a box with time, constant coefficients, and only second derivatives in space.
         tokens: Number of tokens, as near as the grid allows.
         width: Width of a token.
         blocks: Number of Transformer blocks.
@@ -78,7 +84,7 @@ class OperatorSettings:
         coefficients: In the neural basis as it was learnt, the default, or made orthonormal.
     """
 
-    linear_path: Literal["dense", "separable"] = "dense"
+    linear_path: Literal["dense", "factored", "separable"] | None = None
     tokens: int | None = None
     width: int | None = None
     blocks: int | None = None

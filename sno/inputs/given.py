@@ -16,11 +16,12 @@ from sno.inputs.labels import in_order
 from sno.inputs.readers import Constant, Formula, Function, Reader, Request, Sampled, as_tensor
 from sno.inputs.samples import Samples
 from sno.inputs.sparse import Doubt, sample_doubts
-from sno.problem.domain import RIM, START, TIME, Face
-from sno.problem.expressions import number
+from sno.problem.domain import RIM, START, TIME
+from sno.problem.expressions import evaluate, number
+from sno.problem.relation import NORMAL, Relation, names_in
 from sno.spaces.instance import Instance
 from sno.spaces.outline import Outline
-from sno.spaces.space import Space
+from sno.spaces.space import Place, Space
 
 _DOUBLE = torch.zeros((), dtype=torch.float64)
 
@@ -38,7 +39,7 @@ class Inputs:
         self.outline: Outline | None = None
         batches: dict[str, int | None] = {}
         self.tensor = isinstance(given.get("geometry"), Tensor)
-        if space.deforms:
+        if "geometry" in self.problem.inputs:
             geometry = given.pop("geometry")
             if isinstance(geometry, str | Path):
                 geometry = read_vertices(geometry, self.problem)
@@ -54,7 +55,9 @@ class Inputs:
         self.readers = {name: self._reader(name, value) for name, value in given.items()}
         for name, reader in self.readers.items():
             if isinstance(reader, Function):  # only its answer tells its batch
-                face = next((relation.face for relation in space.relations if relation.input == name), None)
+                face = next(
+                    (relation.face for relation in space.relations if name in relation.functions), None
+                )
                 reader.read(self._request(space, face, slice(None), 0.0, False))
             batches[name] = reader.batch
             self.tensor |= reader.tensor
@@ -114,27 +117,55 @@ class Inputs:
         inner, outer = finer or (self.space, self.space)
         count = len(range(len(self))[rows])
 
-        def values(name: str, face: Face | None) -> Tensor:
+        def values(name: str, face: Place) -> Tensor:
             space = outer if face else inner
             shape = space.shape_of(face)
-            if shift and face == START:
-                return _DOUBLE.expand(count, *shape)
             found = self.readers[name].read(self._request(space, face, rows, shift, finer is not None))
-            if not found.detach().sum().isfinite():
-                raise SnoError(
-                    f"{name} is NaN or infinite somewhere in the domain. Give finite values everywhere."
-                )
-            if name in self.problem.ranges:
-                return found.reshape(-1, *(1,) * len(shape)).expand(count, *(-1,) * len(shape))
-            return found.reshape(-1, *(shape if found.shape[1] > 1 else (1,) * len(shape))).expand(
-                count, *shape
+            ones = name in self.problem.ranges or found.shape[1] == 1
+            found = _finite(found, name).reshape(-1, *((1,) * len(shape) if ones else shape))
+            return found.expand(count, *(found.shape[1:] if name in self.problem.ranges else shape))
+
+        def given(space: Space) -> dict[str, Tensor]:
+            found = {name: values(name, None) for name in self.problem.ranges}
+            if shift and any(TIME in one.names + names_in(one.side) for one in space.relations):
+                times = space.coordinates(self.shape_of(rows, space), _DOUBLE)[TIME] + shift
+                found[TIME] = times.expand(count, *times.shape[1:])
+            return found
+
+        def side(relation: Relation) -> Tensor:
+            face, space = relation.face, outer if relation.face else inner
+            if shift and face == START:
+                return _DOUBLE.expand(count, *space.shape_of(face))
+            if relation.side.is_Symbol and relation.side.name in relation.functions:
+                return values(relation.side.name, face)
+            known = given(space) | {
+                name: self._field(name, space, rows, shift) for name in self.problem.fields
+            }
+            stated = space.lookup(face, None, known, self.shape_of(rows, space), _DOUBLE)
+            found = evaluate(
+                relation.side, lambda n: values(n, face) if n in relation.functions else stated(n)
             )
+            return _finite(_DOUBLE + found, relation.input).expand(count, *space.shape_of(face))
 
         return Instance(
-            [values(relation.input, relation.face) for relation in inner.relations],
-            {name: values(name, None) for name in (*self.problem.ranges, *self.problem.fields)},
+            [side(relation) for relation in inner.relations],
+            given(inner) | {name: values(name, None) for name in self.problem.fields},
             {name: part.expand(count, *part.shape[1:]) for name, part in self.shape_of(rows, inner).items()},
         )
+
+    def _field(self, name: str, space: Space, rows: slice, shift: float) -> Tensor:
+        found = self.readers[name].read(self._request(space, None, rows, shift, False))
+        return found.expand(-1, space.size).reshape(-1, *space.shape)
+
+    def at(self, name: str, points: Tensor, inside: Tensor) -> Tensor:
+        """An input at points (1 or batch, n, d), of which only those `inside` count."""
+        if name not in self.readers:
+            raise SnoError(f"'{name.replace(NORMAL, 'n_')}' has a value only in an integral over a boundary.")
+        if not inside.all():  # samples need not reach the others
+            whole = points.expand(len(inside), -1, -1)
+            first = whole[torch.arange(len(inside)), inside.int().argmax(1)]
+            points = torch.where(inside[..., None], whole, first[:, None])
+        return self.readers[name].read(Request((name, object()), Sites(points).instances, slice(None)))
 
     def doubts(self) -> list[Doubt]:
         """Reasons for distrust that the samples alone show: a flag for each instance, and the warning."""
@@ -152,12 +183,12 @@ class Inputs:
             if isinstance(reader, Function):
                 reader.answers.clear()
 
-    def _request(self, space: Space, face: Face | None, rows: slice, shift: float, second: bool) -> Request:
+    def _request(self, space: Space, face: Place, rows: slice, shift: float, second: bool) -> Request:
         return Request((face, shift, space), functools.partial(self._sites, space, face, shift), rows, second)
 
-    def _sites(self, space: Space, face: Face | None, shift: float, rows: slice) -> Sites:
+    def _sites(self, space: Space, face: Place, shift: float, rows: slice) -> Sites:
         coordinates = self.problem.coordinates
-        if space.deforms:
+        if self.shape:
             points, lines = space.locations(self.shape_of(rows, space), _DOUBLE, face), None
         else:
             points, lines = _fixed_nodes(space, face)
@@ -170,7 +201,13 @@ class Inputs:
         return Sites(points, lines, outline, (star[0], star[1]) if star else None)
 
 
+def _finite(values: Tensor, name: str) -> Tensor:
+    if not values.detach().sum().isfinite():
+        raise SnoError(f"{name} is NaN or infinite somewhere in the domain. Give finite values everywhere.")
+    return values
+
+
 @functools.lru_cache(maxsize=32)
-def _fixed_nodes(space: Space, face: Face | None) -> tuple[Tensor, tuple[np.ndarray, ...] | None]:
+def _fixed_nodes(space: Space, face: Place) -> tuple[Tensor, tuple[np.ndarray, ...] | None]:
     with torch.inference_mode(False):
         return space.locations({}, _DOUBLE, face), space.lines(face)

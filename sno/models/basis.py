@@ -10,8 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sno.models.distributed import from_first_rank, mean_over_ranks
-from sno.problem.domain import Face
-from sno.spaces.space import Space
+from sno.spaces.space import Place, Space
 from sno.spaces.tensors import Table, along, full_precision, transform
 
 # Real solutions have corners and layers that no smooth draw has. So the learnt variances get a floor that
@@ -41,7 +40,8 @@ class Spectrum(nn.Module):
 class Basis(nn.Module):
     """A mode is a product of one eigenfunction per axis. The basis is the `size` modes of most variance.
 
-    The modes are orthonormal, so coefficients are a projection, and their norm is the function's.
+    The modes are orthonormal, so coefficients are a projection, and their norm is the function's. All
+    unknowns share them: an instance's coefficients are `size` for each unknown in turn, `total` in all.
     """
 
     order: Tensor  # flat indices of all modes: the basis, then the rest, each in ascending order
@@ -49,7 +49,7 @@ class Basis(nn.Module):
 
     def __init__(self, space: Space, size: int) -> None:
         super().__init__()
-        self.space, self.size = space, size
+        self.space, self.size, self.total = space, size, size * space.unknowns
         self.spectra = nn.ModuleList(Spectrum(axis.size) for axis in space.axes)
         self.modal_shape = tuple(axis.size for axis in space.axes)
         self.register_buffer("order", torch.arange(int(np.prod(self.modal_shape))))
@@ -58,10 +58,13 @@ class Basis(nn.Module):
         self.tabulate(rotated=False)
 
     @full_precision
-    def accumulate(self, values: Tensor) -> None:
-        """Adds a batch from every rank to the second moments. Each instance counts equally."""
+    def accumulate(self, u: Tensor) -> None:
+        """Adds a batch from every rank to the second moments. Each function counts equally."""
+        values = u.flatten(0, 1)
         features = transform(values, [axis.analysis for axis in self.space.axes]).double()
-        features = features / features.flatten(1).norm(dim=1).reshape(-1, *(1,) * len(self.spectra))
+        features = features / features.flatten(1).norm(dim=1).clamp(min=1e-300).reshape(
+            -1, *(1,) * len(self.spectra)
+        )
         for index, spectrum in enumerate(self._spectra):
             fibres = features.movedim(index + 1, -1).flatten(0, -2)
             spectrum.moments += mean_over_ranks(fibres.T @ fibres / len(values))
@@ -106,21 +109,33 @@ class Basis(nn.Module):
             self._synthesis.append(Table(values))
             self.analyses.append(Table(values.T * axis.weights))
         self._chosen = Table(np.ravel_multi_index(self.indices, self._box))
-        self._faces: dict[Face, tuple[list[Table], Table]] = {}
+        self._faces: dict[Place, tuple[list[Table], Table]] = {}
 
     @property
     def _spectra(self) -> list[Spectrum]:
         return [spectrum for spectrum in self.spectra if isinstance(spectrum, Spectrum)]
 
     @full_precision
-    def project(self, values: Tensor, face: Face | None = None) -> Tensor:
+    def project(self, values: Tensor, face: Place = None) -> Tensor:
         """Values on the grid -> coefficients (batch, size); on a face, coefficients of the basis' traces."""
         tables, chosen = (self.analyses, self._chosen) if face is None else self._on_face(face)
         values = values.expand(-1, *self.space.shape_of(face))
         modes = transform(values, tables).flatten(1)
         return modes if len(chosen.array) == modes.shape[1] else modes.index_select(1, chosen.like(values))
 
-    def count(self, face: Face | None) -> int:
+    def coefficients(self, u: Tensor) -> Tensor:
+        """(batch, unknowns, *shape) -> (batch, total)."""
+        return self.project(u.flatten(0, 1)).reshape(len(u), -1)
+
+    def unknowns(self, coefficients: Tensor) -> Tensor:
+        """(batch, total) -> (batch, unknowns, *shape)."""
+        return self.values(coefficients.reshape(-1, self.size)).unflatten(0, (len(coefficients), -1))
+
+    def norms(self, coefficients: Tensor) -> Tensor:
+        """(..., total) -> (..., unknowns)."""
+        return coefficients.unflatten(-1, (-1, self.size)).norm(dim=-1)
+
+    def count(self, face: Place) -> int:
         return self.size if face is None else len(self._on_face(face)[1].array)
 
     def modes(self, coefficients: Tensor) -> Tensor:
@@ -161,16 +176,16 @@ class Basis(nn.Module):
             for rotation, index in zip(self.rotations, indices, strict=True)
         ]
 
-    def _on_face(self, face: Face) -> tuple[list[Table], Table]:
+    def _on_face(self, face: Place) -> tuple[list[Table], Table]:
         if face not in self._faces:
-            axis, _, traces = self.space.face(face)
-            present = np.zeros(self._box, bool)
+            tables, present = list(self.analyses), np.zeros(self._box, bool)
             present[self.indices] = True
-            chosen = np.flatnonzero(present.any(axis, keepdims=True).repeat(len(traces), axis))
-            self._faces[face] = (
-                [*self.analyses[:axis], Table(traces), *self.analyses[axis + 1 :]],
-                Table(chosen),
-            )
+            for axis, traces in self.space.across(face).items():
+                tables[axis], present = (
+                    Table(traces),
+                    present.any(axis, keepdims=True).repeat(len(traces), axis),
+                )
+            self._faces[face] = tables, Table(np.flatnonzero(present))
         return self._faces[face]
 
 

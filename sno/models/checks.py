@@ -27,7 +27,7 @@ _SIZES = {
 def check_entries(settings: Settings) -> None:
     """Each given number on its own, so that others can be derived from it."""
     for key, name, value in _entries(settings):
-        if isinstance(value, int) and not isinstance(value, bool):
+        if isinstance(value, int) and not isinstance(value, bool) and (key, value) != ("steps.operator", 0):
             keys.count(value, key)
         elif isinstance(value, float):
             keys.positives(value, {}, key)
@@ -39,10 +39,10 @@ def check_settings(space: Space, settings: Settings, usable: int) -> None:
     """Complete settings as a whole. `usable` is the number of functions that the grid holds."""
     size, operator = derived(settings.encoder.size), settings.operator
     if operator.linear_path == "dense":
-        limits.check(size, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
+        limits.check(size * space.unknowns, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
     elif size != usable:
         raise SnoError(
-            f"encoder.size: the separable path uses all {usable} functions of the grid. Leave it out."
+            f"encoder.size: the {operator.linear_path} path uses all {usable} functions of the grid. Leave it out."
         )
     if size > usable:
         raise SnoError(

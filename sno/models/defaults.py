@@ -2,16 +2,58 @@
 
 import copy
 import math
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
+
+from sno.errors import SnoError
 from sno.models.checks import check_entries, check_settings
+from sno.models.factored.layout import layout_of
+from sno.models.factored.path import is_factorable
 from sno.models.paper.defaults import complete_paper
 from sno.models.separable import check_separable
+from sno.models.units import balanced_units
+from sno.problem import keys
+from sno.problem.domain import Face
 from sno.problem.statement import Problem
-from sno.settings import Settings
-from sno.spaces.build import build_space, checked_grid
+from sno.settings import EncoderSettings, Settings, derived
+from sno.spaces.build import build_space, checked_grid, default_grid, pieced_space
+from sno.spaces.space import Space
+
+Path = Literal["dense", "factored", "separable"]
 
 _LARGEST_DERIVED_BASIS = 4096
+_BATCH_VALUES = 2_000_000
+_LONGEST_PIECE = 32  # nodes
+_PIECE = 16
+
+
+def space_of(problem: Problem, settings: Settings) -> Space:
+    """For settings whose grid and linear path are decided."""
+    encoder = settings.encoder
+    given = keys.mapping(encoder.units or {}, "encoder.units", "{p: 1e5}", problem.unknowns)
+    units = [keys.positives(given.get(name, 1), {}, f"encoder.units.{name}")[0] for name in problem.unknowns]
+    if settings.operator.linear_path == "factored":
+        return pieced_space(problem, derived(encoder.grid), encoder.cuts or {}, units)
+    if encoder.cuts:
+        raise SnoError("encoder.cuts needs operator.linear_path: factored. Set that, or remove it.")
+    return build_space(problem, encoder.grid, units)
+
+
+def chosen_path(problem: Problem, settings: Settings, sized: bool = False) -> Path:
+    """The regression, where it can hold the grid of one unknown on a general prior; else the factors."""
+    encoder, operator = settings.encoder, settings.operator
+    if operator.linear_path == "factored" and not is_factorable(problem):
+        raise SnoError(
+            "operator.linear_path: 'factored' needs a box, and conditions that each stand in for one "
+            "equation there. Leave it out."
+        )
+    if operator.linear_path or encoder.size or "paper" in (encoder.architecture, operator.architecture):
+        return operator.linear_path or "dense"
+    plain = all(isinstance(condition.face, Face) for condition in problem.conditions)
+    large = problem.linear and len(problem.coordinates) > 2 and not encoder.grid
+    wanted = sized or encoder.cuts or len(problem.unknowns) > 1 or not plain or large
+    return "factored" if wanted and is_factorable(problem) else "dense"
 
 
 def complete(problem: Problem, settings: Settings) -> Settings:
@@ -19,33 +61,63 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     check_entries(settings)
     settings = copy.deepcopy(settings)
     encoder, operator = settings.encoder, settings.operator
-    encoder.grid = checked_grid(problem, encoder.grid)
-    space = build_space(problem, encoder.grid)
+    operator.linear_path = chosen_path(problem, settings)
+    dense, factored = operator.linear_path == "dense", operator.linear_path == "factored"
+    if factored:
+        _fill_pieces(problem, encoder)
+    else:
+        encoder.grid = checked_grid(problem, encoder.grid)
+    if len(problem.unknowns) > 1:
+        _fill(encoder, units=balanced_units(problem))
+    space = space_of(problem, settings)
     complete_paper(space, settings)
-    separable = operator.linear_path == "separable"
-    if separable:
+    if operator.linear_path == "separable":
         check_separable(space)
-    usable = math.prod(axis.size - (0 if separable else axis.spare) for axis in space.axes)
-    line, large = len(space.axes) == 1 and space.size < 1000, space.size > 5000
+    usable = math.prod(axis.size - axis.spare * dense for axis in space.axes)
+    values = space.size * space.unknowns
+    line, large = len(space.axes) == 1 and space.size < 1000, values > 5000
     # One matrix is the whole answer to a linear problem on a fixed domain: there is little left to learn.
     varies = any(space.varying(relation) for relation in space.relations)
-    size = usable if separable else min(usable, _LARGEST_DERIVED_BASIS * (1 if varies else 2))
-    _fill(encoder, size=size, batch_size=256 if line else 32 if large else 64)
+    most = _LARGEST_DERIVED_BASIS * (1 if varies else 2) // space.unknowns
+    _fill(encoder, size=min(usable, most) if dense else usable)
+    _fill(encoder, batch_size=256 if line else max(2, min(32, _BATCH_VALUES // values)) if large else 64)
+    if varies and not any(map(space.local_terms, space.relations)):  # the network has to see far
+        _fill(operator, width=48, heads=4, blocks=3, batch_size=16 if large else 32)
+        _fill(settings.steps, operator=400 if large else 3000)
     _fill(
         operator,
         tokens=8 if line else 16,
-        width=48 if space.deforms else 16 if line else 32,
-        heads=1 if line else 4 if space.deforms else 2,
-        blocks=1 if not varies else 3 if space.deforms else 1 if separable and large else 2 if large else 4,
+        width=16 if line else 32,
+        heads=1 if line else 2,
+        blocks=1 if not varies else 1 if large and not dense else 2 if large else 4,
         pointwise_width=4 if large else 8,
-        batch_size=64 if line else 32 if space.deforms and not large else 16,
+        batch_size=64 if line else max(2, min(16, _BATCH_VALUES // 8 // values)) if factored else 16,
     )
-    steps = 3500 if line else 3000 if space.deforms and not large else 400 if large else 800
-    _fill(settings.steps, encoder=40, operator=steps if varies else 60)
+    steps = 3500 if line else 400 if large else 800
+    if factored:  # which is exact for a single problem, and slower to train through
+        steps = min(steps, 1500) if problem.inputs else 0
+    _fill(settings.steps, encoder=4 if factored else 40, operator=steps if varies else 0 if factored else 60)
     newton = settings.finetune.method == "newton"
-    _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)
+    _fill(
+        settings.finetune, steps=40 if newton else 100, tolerance=1e-9 if factored else 1e-8 if line else 1e-5
+    )
     check_settings(space, settings, usable)
     return settings
+
+
+def _fill_pieces(problem: Problem, encoder: EncoderSettings) -> None:
+    """Cuts the axes that the config leaves open into equal pieces, which keeps the system sparse."""
+    grid, cuts, layout = dict(encoder.grid or {}), dict(encoder.cuts or {}), layout_of(problem)
+    assert layout is not None
+    for name in cuts:
+        if cuts[name] and name in problem.domain.intervals and not layout.can_cut(name):
+            raise SnoError(f"encoder.cuts.{name}: these equations do not say how pieces join. Remove it.")
+    for name, count in default_grid(problem).items():
+        if name not in grid and name not in cuts and count > _LONGEST_PIECE and layout.can_cut(name):
+            edges = np.linspace(*problem.domain.bounds[name], math.ceil(count / _PIECE) + 1)
+            cuts[name] = edges[1:-1].tolist()
+        grid.setdefault(name, _PIECE if cuts.get(name) else count)
+    encoder.grid, encoder.cuts = grid, cuts
 
 
 def _fill(group: object, **values: Any) -> None:

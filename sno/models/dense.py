@@ -27,7 +27,7 @@ _CHUNK_VALUES = 2_000_000
 
 class DensePath(LinearPath):
     fewest_rows = 32  # or the matrix is read too often
-    matrix: Tensor  # (inputs, basis size), the inputs being each relation's coefficients in turn
+    matrix: Tensor  # (inputs, coefficients), the inputs being each relation's coefficients in turn
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
@@ -35,7 +35,7 @@ class DensePath(LinearPath):
             itertools.accumulate((basis.count(relation.face) for relation in self.space.relations), initial=0)
         )
         self.rows = [slice(*pair) for pair in itertools.pairwise(ends)]
-        self.register_buffer("matrix", torch.zeros(ends[-1], basis.size))
+        self.register_buffer("matrix", torch.zeros(ends[-1], basis.total))
         self._products: dict[tuple, Callable[[Tensor], Tensor]] = {}
         self.register_load_state_dict_post_hook(_forget_products)
 
@@ -59,12 +59,8 @@ class DensePath(LinearPath):
     def fit(self, batches: Sequence[Batch]) -> None:
         """In float64 on the CPU. Row i of `inputs` belongs to mode i at one standard deviation."""
         self.linearisation.fit(batches)
-        deviations, noise = self.basis.variances.cpu().sqrt(), self._noise(batches)
-        inputs = torch.empty(len(deviations), len(self.matrix), dtype=torch.float64)
-        step = max(1, _CHUNK_VALUES // self.space.size)
-        for start in range(0, len(inputs), step):
-            modes = slice(start, start + step)
-            inputs[modes] = self._inputs_of(self.basis.factors(modes)) * deviations[modes, None]
+        noise, size = self._noise(batches), self.basis.total
+        inputs, deviations = self._mode_inputs()
         sizes = inputs.norm(dim=0).clamp(min=1e-150)
         inputs /= sizes
         gram = inputs.T @ inputs
@@ -76,7 +72,6 @@ class DensePath(LinearPath):
             if not failed:
                 break
         del gram
-        size = self.basis.size
         weights = torch.cholesky_solve(inputs[:size].T, factor)
         if noise is None:
             # The regression shrinks a basis function by this matrix; undo all but the worst of that.
@@ -89,6 +84,22 @@ class DensePath(LinearPath):
         from_first_rank(self.matrix)
         self._products.clear()
 
+    def _mode_inputs(self) -> tuple[Tensor, Tensor]:
+        """(modes, inputs), and the modes' deviations: each unknown's basis, then what each one's leaves out."""
+        basis, step = self.basis, max(1, _CHUNK_VALUES // self.space.size)
+        deviations, done = basis.variances.cpu().sqrt(), 0
+        chunks = [
+            (unknown, slice(start, min(start + step, stop)))
+            for first, stop in ((0, basis.size), (basis.size, len(deviations)))
+            for unknown in range(self.space.unknowns)
+            for start in range(first, stop, step)
+        ]
+        inputs = torch.empty(self.space.unknowns * len(deviations), len(self.matrix), dtype=torch.float64)
+        for unknown, modes in chunks:
+            found = self._inputs_of(unknown, basis.factors(modes)) * deviations[modes, None]
+            inputs[done : (done := done + len(found))] = found
+        return inputs, torch.cat([deviations[modes] for _, modes in chunks])
+
     def _noise(self, batches: Sequence[Batch]) -> Tensor | None:
         """The variance of the part of each input that no mode explains, where that part matters.
 
@@ -98,9 +109,9 @@ class DensePath(LinearPath):
         basis = self.basis
         if basis.size < len(basis.variances):
             return None
-        projections = [basis.project(batch.u) for batch in batches]
+        projections = [basis.coefficients(batch.u) for batch in batches]
         drawn = torch.cat([batch.u for batch in batches])
-        missed = relative_l2(basis.values(torch.cat(projections)), drawn, self.space.weights).mean()
+        missed = relative_l2(basis.unknowns(torch.cat(projections)), drawn, self.space.weights).mean()
         if mean_over_ranks(missed) < _RESOLVED:
             return None
         squares = []
@@ -110,13 +121,16 @@ class DensePath(LinearPath):
             squares.append((unexplained / coefficients.norm(dim=1, keepdim=True)).double().square().mean(0))
         return mean_over_ranks(torch.stack(squares).mean(0)).cpu()
 
-    def _inputs_of(self, factors: Sequence[Tensor]) -> Tensor:
-        derivatives = self.space.product_derivatives(factors)
-        parts = (
-            self.basis.project(self.linearisation.mean(index, derivatives, factors[0]), relation.face)
-            for index, relation in enumerate(self.space.relations)
-        )
-        return torch.cat(list(parts), 1)
+    def _inputs_of(self, unknown: int, factors: Sequence[Tensor]) -> Tensor:
+        """What the mean linearisation gives on some modes of one unknown, the others being zero."""
+        state, parts = [self.space.product_derivatives(factors)] * self.space.unknowns, []
+        for index, relation in enumerate(self.space.relations):
+            if terms := [name for name, owner in relation.owners.items() if owner == unknown]:
+                values = self.linearisation.mean(index, state, factors[0], terms)
+                parts.append(self.basis.project(values, relation.face))
+            else:
+                parts.append(factors[0].new_zeros(len(factors[0]), self.basis.count(relation.face)))
+        return torch.cat(parts, 1)
 
 
 def _forget_products(path: DensePath, _: object) -> None:

@@ -7,11 +7,12 @@ from lightning import LightningModule
 from torch import Tensor, nn
 
 from sno.models.basis import Basis
+from sno.models.defaults import space_of
 from sno.models.metrics import RelativeL2, relative_l2
 from sno.problem.statement import Problem
-from sno.sampling.sampler import Batch
+from sno.sampling.family import Family
+from sno.sampling.sampler import Batch, Sampler
 from sno.settings import Settings, derived
-from sno.spaces.build import build_space
 
 
 class FunctionEncoder(LightningModule):
@@ -20,19 +21,25 @@ class FunctionEncoder(LightningModule):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__()
         self.problem, self.settings = problem, settings
-        self.space = build_space(problem, settings.encoder.grid)
+        self.space = space_of(problem, settings)
         self.basis = Basis(self.space, derived(settings.encoder.size))
-        self.size = self.basis.size  # of the coefficients that `encode` gives
+        self.size = self.basis.total  # of the coefficients that `encode` gives
+        examples = settings.encoder.examples
+        self.family = Family(self.space, examples) if examples else None
         self.error = RelativeL2()
         # Nothing here needs a gradient, but Lightning counts optimiser steps and DDP wants a parameter.
         self.anchor = nn.Parameter(torch.zeros(()))
 
+    def sampler(self, dtype: torch.dtype = torch.float32) -> Sampler:
+        """Of the prior that this model trains on."""
+        return Sampler(self.space, dtype=dtype, family=self.family)
+
     def encode(self, values: Tensor) -> Tensor:
-        """Values on the grid -> coefficients."""
-        return self.basis.project(values)
+        """The unknowns on the grid -> coefficients."""
+        return self.basis.coefficients(values)
 
     def encode_source(self, values: Tensor) -> Tensor:
-        """The same for f, which need not meet the conditions on u."""
+        """The same for one equation's source, which need not meet the conditions."""
         return self.basis.project(values)
 
     def to_basis(self, coefficients: Tensor) -> Tensor:
@@ -40,8 +47,8 @@ class FunctionEncoder(LightningModule):
         return coefficients
 
     def decode(self, coefficients: Tensor) -> Tensor:
-        """Coefficients -> values on the grid."""
-        return self.basis.values(self.to_basis(coefficients))
+        """Coefficients -> the unknowns on the grid."""
+        return self.basis.unknowns(self.to_basis(coefficients))
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         self.basis.accumulate(batch.u)

@@ -29,12 +29,12 @@ class Features(nn.Module):
         super().__init__()
         self.space, self.relation, self.nonlinear = space, relation, bool(relation.nonlinear)
         names = {name for term in space.varying(relation) for name in names_in(relation.slopes[term])}
-        self.names = sorted(
-            name for name in names - relation.terms.keys() if not (space.deforms and NORMAL in name)
-        )
-        # On a varying shape the network reads u itself.
-        self.terms = () if space.deforms else relation.varying
+        self.terms = space.local_terms(relation)
         u, instance = blank(space)
+        # What the space says of a geometry includes its normals.
+        self.names = sorted(
+            name for name in names - relation.terms.keys() if not (instance.shape and NORMAL in name)
+        )
         self.channel_count = len(self.terms)
         self.context_count = len(self._raw_context(instance, u))
         self.register_buffer("channel_scales", torch.ones(self.channel_count))
@@ -47,7 +47,7 @@ class Features(nn.Module):
         return [lookup(name) for name in self.names] + self.space.shape_context(instance.shape)
 
     def _raw_channels(self, u: Tensor, instance: Instance) -> list[Tensor]:
-        derivatives = self.space.derivatives(u, instance.shape)
+        derivatives = self.space.state(u, instance.shape)
         lookup = self.space.lookup(self.relation.face, derivatives, {}, instance.shape, u)
         return [lookup(name) for name in self.terms]
 
@@ -88,7 +88,8 @@ def typical_size(values: Sequence[Tensor], weights: Tensor | float = 1.0) -> Ten
 
 
 def blank(space: Space) -> tuple[Tensor, Instance]:
-    """A function and an instance of the right shapes, to size the layers by."""
+    """Unknowns and an instance of the right shapes, to size the layers by."""
     u = torch.ones(1, *space.shape)
     given = dict.fromkeys(space.problem.ranges, torch.ones(1, *(1,) * len(space.axes)))
-    return u, Instance([u], given | dict.fromkeys(space.problem.fields, u), space.mean_shape(u))
+    unknowns = u[:, None].expand(-1, space.unknowns, *space.shape)
+    return unknowns, Instance([u], given | dict.fromkeys(space.problem.fields, u), space.mean_shape(u))

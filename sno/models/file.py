@@ -13,11 +13,10 @@ from sno import __version__
 from sno.errors import SnoError, suggestion
 from sno.models.build import build_encoder, build_operator
 from sno.models.checks import check_stored
-from sno.models.defaults import complete
+from sno.models.defaults import complete, space_of
 from sno.models.operator import OperatorTransformer
 from sno.problem.statement import Problem
 from sno.settings import Settings
-from sno.spaces.build import build_space
 
 FORMAT = 1
 FILE_NAME = "model.safetensors"
@@ -107,11 +106,11 @@ def read(source: str | Path) -> Stored:
 
 
 def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTransformer:
-    problem = Problem.from_dict(description["problem"])
-    settings = complete(problem, Settings.from_dict(description["settings"]))
-    check_stored(
-        build_space(problem, settings.encoder.grid), settings, sum(map(torch.numel, tensors.values()))
-    )
+    problem = Problem.from_dict(description["problem"], check=False)
+    settings = Settings.from_dict(description["settings"])
+    settings.operator.linear_path = settings.operator.linear_path or "dense"  # the only one at first
+    settings = complete(problem, settings)
+    check_stored(space_of(problem, settings), settings, sum(map(torch.numel, tensors.values())))
     if settings.finetune.method == "lbfgs" and "norm" not in description["settings"]["finetune"]:
         settings.finetune.norm = "strong"  # the only norm that the file's writer had
     with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream

@@ -1,8 +1,13 @@
-"""The linear path: a ridge regression from all inputs to u's coefficients."""
+"""The linear path: a ridge regression from all inputs to the unknowns' coefficients."""
 
+import functools
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+import torch
 from torch import Tensor, nn
 
 from sno.models.basis import Basis
@@ -10,7 +15,9 @@ from sno.models.linearisation import Linearisation
 from sno.problem.expressions import evaluate
 from sno.sampling.sampler import Batch
 from sno.spaces.instance import Instance
-from sno.spaces.tensors import full_precision
+from sno.spaces.tensors import full_precision, spread
+
+_PROBES = 32
 
 
 class LinearPath(nn.Module, ABC):
@@ -21,6 +28,7 @@ class LinearPath(nn.Module, ABC):
     """
 
     fewest_rows = 12  # instances worth taking at once
+    exact = False  # whether it inverts a square system, which can be built for any slopes and grid
 
     def __init__(self, basis: Basis) -> None:
         super().__init__()
@@ -35,9 +43,16 @@ class LinearPath(nn.Module, ABC):
     @abstractmethod
     def fit(self, batches: Sequence[Batch]) -> None: ...
 
-    @abstractmethod
     def gain(self, index: int) -> float:
         """The size of the response to the roughest inputs of relation `index`, at unit size."""
+        space, like, lines = self.space, self.basis.variances, []
+        for place, length in enumerate(space.shape_of(space.relations[index].face)):
+            # Features spread evenly over all their products, by an irrational step per axis.
+            axis, spots = space.axes[place], np.arange(_PROBES) * math.sqrt(2 + 1.3 * place) % 1
+            chosen = axis.table().T[(spots * (axis.size - axis.spare)).astype(int)]
+            values = chosen if length > 1 else np.ones((_PROBES, 1))
+            lines.append(spread(torch.from_numpy(values).to(like), place, len(space.axes)))
+        return float(self.respond(index, functools.reduce(torch.mul, lines)).norm(dim=1).quantile(0.1))
 
     @abstractmethod
     def _regress(self, sides: Mapping[int, Tensor]) -> Tensor:
@@ -50,6 +65,8 @@ class LinearPath(nn.Module, ABC):
             if not relation.offset.is_zero:
                 lookup = self.space.lookup(relation.face, None, instance.given, instance.shape, values)
                 values = values - evaluate(relation.offset, lookup)
+            if (constant := self.linearisation.constant(index, values)) is not None:
+                values = values - constant
             weighting = self.space.weighting(relation, instance.shape)
             weighted = values * weighting if isinstance(weighting, Tensor) else values
             sides[index] = weighted.expand(len(instance), *self.space.shape_of(relation.face))
@@ -62,10 +79,14 @@ class LinearPath(nn.Module, ABC):
             {index: values.expand(-1, *self.space.shape_of(self.space.relations[index].face))}
         )
 
+    def respond_all(self, sides: Mapping[int, Tensor]) -> Tensor:
+        """The sum of the responses to several relations' right-hand sides."""
+        return functools.reduce(torch.add, itertools.starmap(self.respond, sides.items()))
+
     def residuals(self, instance: Instance, coefficients: Tensor) -> list[Tensor]:
         """Per relation: its weighted right-hand side, less what it gives on these coefficients."""
-        space, u = self.space, self.basis.values(coefficients)
-        derivatives, found = space.derivatives(u, instance.shape), []
+        space, u = self.space, self.basis.unknowns(coefficients)
+        derivatives, found = space.state(u, instance.shape), []
         for relation, values in zip(space.relations, instance.data, strict=True):
             lookup = space.lookup(relation.face, derivatives, instance.given, instance.shape, u)
             residual = values - evaluate(relation.expression, lookup)

@@ -1,7 +1,6 @@
 """The learnt correction to the linear path. It sees the inputs and its own estimate, never the equation."""
 
 import functools
-import itertools
 from collections.abc import Sequence
 
 import torch
@@ -25,10 +24,11 @@ class Correction(nn.Module):
         """`passes` is how often patches enter and leave the data stream."""
         super().__init__()
         space, width = linear.space, derived(settings.width)
+        self.equations = range(space.unknowns)
         self.tokens = build_tokens(linear.basis, derived(settings.tokens))
         self.features = {
             index: Features(space, space.relations[index])
-            for index in sorted({0, *linear.linearisation.varying})
+            for index in sorted({*self.equations, *linear.linearisation.varying})
         }
         self.units = nn.ModuleList(self.features.values())
         self.register_buffer("u_scale", torch.ones(()))
@@ -36,12 +36,9 @@ class Correction(nn.Module):
         u, instance = blank(space)
         fields = [field for context in self.contexts(instance, u).values() for field in context]
         self.embed_context = Linear(self.split(fields).shape[-1], width, bias=False) if fields else None
-        self.embeddings = nn.ModuleList(
-            Linear(self.tokens.size, 2 * width, bias=False) for _ in range(passes)
-        )
-        self.heads = nn.ModuleList(
-            zeroed(Linear(2 * width, self.tokens.size, bias=False)) for _ in range(passes)
-        )
+        size = self.tokens.size * space.unknowns
+        self.embeddings = nn.ModuleList(Linear(size, 2 * width, bias=False) for _ in range(passes))
+        self.heads = nn.ModuleList(zeroed(Linear(2 * width, size, bias=False)) for _ in range(passes))
         self.blocks = nn.ModuleList(
             Block(self.tokens, width, derived(settings.heads)) for _ in range(derived(settings.blocks))
         )
@@ -52,7 +49,7 @@ class Correction(nn.Module):
         departures = [linear.linearisation.departures(batch.u, batch.instance) for batch in batches]
         for index, features in self.features.items():
             pairs = zip(departures, batches, strict=True)
-            features.fit(batches, [found.get(index, batch.instance.data[0]) for found, batch in pairs])
+            features.fit(batches, [found.get(index, batch.instance.data[index]) for found, batch in pairs])
         self.u_scale.copy_(typical_size([batch.u for batch in batches]))
 
     def contexts(self, instance: Instance, like: Tensor) -> dict[int, list[Tensor]]:
@@ -60,7 +57,13 @@ class Correction(nn.Module):
 
     def split(self, fields: Sequence[Tensor]) -> Tensor:
         parts = [self.tokens.split(field) for field in fields]
+        if len(parts) == 1:
+            return parts[0]
         return torch.cat([part.expand(max(map(len, parts)), -1, -1) for part in parts], -1)
+
+    def join(self, tokens: Tensor) -> list[Tensor]:
+        """One function for each unknown, or for each equation."""
+        return [self.tokens.join(part) for part in tokens.chunk(len(self.equations), -1)]
 
     def context_tokens(self, contexts: dict[int, list[Tensor]]) -> Tensor:
         tokens = self.places[self.tokens.places.like(self.places)][None]
@@ -81,13 +84,13 @@ class Direct(Correction):
         super().__init__(linear, settings, passes=1)
         nonlinear = not linear.space.problem.linear
         self.embed_estimate = (
-            Linear(self.tokens.size, derived(settings.width), bias=False) if nonlinear else None
+            Linear(self.embeddings[0].in_features, derived(settings.width), bias=False) if nonlinear else None
         )
         # With nothing that varies, the linear path is already close to the best possible answer.
         self.gain = 1.0 if linear.linearisation.varying else 1e-3
 
     def forward(self, linear: LinearPath, instance: Instance, coefficients: Tensor) -> Tensor:
-        patches = self.tokens.split(linear.basis.values(coefficients))
+        patches = self.split(linear.basis.unknowns(coefficients).unbind(1))
         context = self.context_tokens(self.contexts(instance, coefficients))
         if self.embed_estimate is not None:
             context = context + self.embed_estimate(_squash(patches / self.u_scale))
@@ -95,8 +98,8 @@ class Direct(Correction):
         for block in self.blocks:
             context, change = block(context, data)
             data = data + change
-        correction = self.tokens.join(self.heads[0](data).to(coefficients.dtype))
-        return coefficients + self.gain * linear.basis.project(correction)
+        corrections = self.join(self.heads[0](data).to(coefficients.dtype))
+        return coefficients + self.gain * torch.cat([linear.basis.project(one) for one in corrections], 1)
 
 
 class Iterated(Correction):
@@ -117,9 +120,10 @@ class Iterated(Correction):
             self.pointwise[str(index)] = Pointwise(
                 inputs, derived(settings.pointwise_width), features.channel_count + blocks
             )
-        seen = self.tokens.size * (self.features[0].channel_count + (not self.tokens.coarse))
+        watched = [self.features[index] for index in self.equations if self.features[index].nonlinear]
+        seen = self.tokens.size * sum(one.channel_count + (not self.tokens.coarse) for one in watched)
         self.embed_estimates = nn.ModuleList(
-            Linear(seen, width, bias=False) for _ in range(blocks * self.features[0].nonlinear)
+            Linear(seen, width, bias=False) for _ in range(blocks if watched else 0)
         )
 
     def forward(self, linear: LinearPath, instance: Instance, coefficients: Tensor) -> Tensor:
@@ -129,7 +133,8 @@ class Iterated(Correction):
         added: dict[int, Tensor | float] = dict.fromkeys(self.features, 0.0)
         gates: dict[int, Sequence[Tensor]] = {}
         for depth, block in enumerate(self.blocks):
-            u, steps = linear.basis.values(coefficients), {}
+            u, steps = linear.basis.unknowns(coefficients), {}
+            watched: list[Tensor] = []
             for index in linear.linearisation.varying:
                 features = self.features[index]
                 channels = features.channels(u, instance)
@@ -140,30 +145,37 @@ class Iterated(Correction):
                 relaxation = 2 * torch.sigmoid(gates[index][len(channels) + depth])
                 steps[index] = relaxation * (proposal - added[index])
                 total = added[index] = added[index] + steps[index]
-                if seen and not index:
-                    fields = seen if self.tokens.coarse else [*seen, _squash(total)]
-                    context = context + self.embed_estimates[depth](self.split(fields))
-            pending: Tensor | float = 0.0
-            if self.tokens.coarse and 0 in steps:  # on a large grid, one response serves both networks
-                shown = pending = steps.pop(0)
+                if seen and index in self.equations:
+                    watched += seen if self.tokens.coarse else [*seen, _squash(total)]
+            if watched:
+                context = context + self.embed_estimates[depth](self.split(watched))
+            pending: dict[int, Tensor] = {}
+            if self.tokens.coarse and min(steps) in self.equations:
+                # On a large grid, one response serves both networks.
+                pending = {index: steps.pop(index) for index in self.equations if index in steps}
+                shown = [pending[index] if index in pending else u[:, 0] * 0 for index in self.equations]
                 coefficients = coefficients + self._response(linear, steps) if steps else coefficients
             else:
                 response = self._response(linear, steps)
-                coefficients, shown = coefficients + response, linear.basis.values(response / self.u_scale)
-            context, change = block(context, self.embeddings[depth](self.tokens.split(shown)))
-            step = self.tokens.join(self.heads[depth](change).to(u.dtype))
-            added[0] = added[0] + step
-            coefficients = coefficients + self._response(linear, {0: step + pending})
+                coefficients = coefficients + response
+                shown = list(linear.basis.unknowns(response / self.u_scale).unbind(1))
+            context, change = block(context, self.embeddings[depth](self.split(shown)))
+            amendments = dict(enumerate(self.join(self.heads[depth](change).to(u.dtype))))
+            for index, step in amendments.items():
+                added[index] = added[index] + step
+                pending[index] = pending[index] + step if index in pending else step
+            coefficients = coefficients + self._response(linear, pending)
         return coefficients
 
     def _response(self, linear: LinearPath, steps: dict[int, Tensor]) -> Tensor:
-        sides = ((index, step * self.features[index].source_scale) for index, step in steps.items())
-        return functools.reduce(torch.add, itertools.starmap(linear.respond, sides))
+        return linear.respond_all(
+            {index: x * self.features[index].source_scale for index, x in steps.items()}
+        )
 
 
 def build_correction(linear: LinearPath, settings: OperatorSettings) -> Correction:
-    iterates = linear.linearisation.varying and not linear.space.deforms
-    return (Iterated if iterates else Direct)(linear, settings)
+    local = any(map(linear.space.local_terms, linear.space.relations))
+    return (Iterated if local else Direct)(linear, settings)
 
 
 def _squash(values: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
-"""Stage two: the OperatorTransformer maps source, conditions and geometry to u's coefficients."""
+"""Stage two: the OperatorTransformer maps source, conditions and geometry to coefficients."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import torch
@@ -12,6 +12,7 @@ from sno.models.basis import Basis
 from sno.models.dense import DensePath
 from sno.models.distributed import mean_over_ranks
 from sno.models.encoder import FunctionEncoder
+from sno.models.factored.path import FactoredPath
 from sno.models.linear import LinearPath
 from sno.models.metrics import RelativeL2, relative_l2
 from sno.models.network import Correction, build_correction
@@ -21,6 +22,11 @@ from sno.sampling.sampler import Batch
 from sno.settings import Settings, derived
 from sno.spaces.instance import Instance
 
+_PATHS: dict[str, Callable[[Basis], LinearPath]] = {
+    "dense": DensePath,
+    "factored": FactoredPath,
+    "separable": SeparablePath,
+}
 _GRADIENT_NORM = 1.0
 _LEAST_GAIN = 0.02  # below it the network is not worth its time
 
@@ -34,10 +40,11 @@ class OperatorTransformer(LightningModule):
         super().__init__()
         self.encoder = encoder.requires_grad_(False)
         self.problem, self.space, self.settings = encoder.problem, encoder.space, settings
-        separable = settings.operator.linear_path == "separable"
-        self.linear: LinearPath = (SeparablePath if separable else DensePath)(encoder.basis)
+        self.linear = _PATHS[derived(settings.operator.linear_path)](encoder.basis)
+        if encoder.family is not None:
+            self.linear.linearisation.centre_on(encoder.family)
         self.network = self._build_network()
-        self.uses_network = True
+        self.uses_network = bool(settings.steps.operator)
         self.zero_shot_error, self.linear_error = RelativeL2(), RelativeL2()
         self.register_buffer("is_calibrated", torch.tensor(False))
 
@@ -53,14 +60,16 @@ class OperatorTransformer(LightningModule):
         """Fits the linear path and the network's units, from every rank's batches."""
         drawn = list(batches)
         finite = torch.stack([values.isfinite().all() for batch in drawn for values in batch.instance.data])
-        if mean_over_ranks((~finite).float().sum()):  # every rank refuses, or none
+        needed = self.encoder.family is None or self.uses_network
+        if needed and mean_over_ranks((~finite).float().sum()):  # every rank refuses, or none
             raise SnoError(
-                "problem.equation is not finite on the prior's draws, which take both signs. Lower "
-                "problem.prior.amplitudes, or write the equation for the deviation from a base value, "
-                "as in sqrt(1 + u)."
+                "problem.equation is not finite on the prior's draws, which take both signs. Give "
+                "`examples`, lower problem.prior.amplitudes, or write the equation for the deviation from a "
+                "base value, as in sqrt(1 + u)."
             )
         self.linear.fit(drawn)
-        self._fit_network(drawn)
+        if self.uses_network:
+            self._fit_network(drawn)
         self.is_calibrated.fill_(True)
 
     def _build_network(self) -> nn.Module:
@@ -76,15 +85,15 @@ class OperatorTransformer(LightningModule):
         return self.network(self.linear, instance, coefficients) if self.uses_network else coefficients
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        errors = relative_l2(self(batch.instance), self.basis.project(batch.u))
+        errors = relative_l2(self(batch.instance), self.basis.coefficients(batch.u))
         self.log("operator/loss", errors.mean(), batch_size=len(batch.u))
         # The root keeps a few extreme draws from setting the gradient.
         return (errors + 1e-12).sqrt().mean()
 
     def validation_step(self, batch: Batch, index: int) -> None:
         weights = self.space.weight_table.like(batch.u)
-        self.zero_shot_error.update(self.basis.values(self(batch.instance)), batch.u, weights)
-        self.linear_error.update(self.basis.values(self.linear(batch.instance)), batch.u, weights)
+        self.zero_shot_error.update(self.basis.unknowns(self(batch.instance)), batch.u, weights)
+        self.linear_error.update(self.basis.unknowns(self.linear(batch.instance)), batch.u, weights)
         self.log("operator/zero_shot", self.zero_shot_error, batch_size=len(batch.u))
         self.log("operator/linear", self.linear_error, batch_size=len(batch.u))
 
@@ -101,11 +110,13 @@ class OperatorTransformer(LightningModule):
     @torch.no_grad()
     def finish(self, batches: Iterable[Batch]) -> None:
         """Switches the network off unless it improves on the linear path."""
+        if not self.settings.steps.operator:
+            return
         self.uses_network = True
         errors = [
             torch.stack(
                 [
-                    relative_l2(self.basis.values(path(batch.instance)), batch.u, self.space.weights).mean()
+                    relative_l2(self.basis.unknowns(path(batch.instance)), batch.u, self.space.weights).mean()
                     for path in (self, self.linear)
                 ]
             )

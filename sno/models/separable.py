@@ -17,14 +17,12 @@ from sno.errors import SnoError
 from sno.models.basis import Basis
 from sno.models.distributed import from_first_rank
 from sno.models.linear import LinearPath
-from sno.problem.domain import START, TIME
+from sno.problem.domain import START, TIME, Face
 from sno.problem.elementary import product
-from sno.problem.relation import names_in
+from sno.problem.names import names_in
 from sno.sampling.sampler import Batch
 from sno.spaces.space import Space
-from sno.spaces.tensors import along, spread
-
-_PROBES = 32
+from sno.spaces.tensors import along
 
 
 def check_separable(space: Space) -> None:
@@ -33,6 +31,8 @@ def check_separable(space: Space) -> None:
     def refuse(reason: str) -> SnoError:
         return SnoError(f"operator.linear_path: 'separable' {reason}. Use 'dense'.")
 
+    if space.unknowns > 1 or not all(isinstance(one.face, Face | None) for one in space.relations):
+        raise refuse("takes one unknown, with conditions on faces")
     if space.problem.domain.curved or TIME not in space.problem.domain.intervals or len(coordinates) < 2:
         raise refuse("needs a box with time and space")
     for relation in space.relations:
@@ -139,20 +139,6 @@ class SeparablePath(LinearPath):
             if orders[axis] or not (any(orders) or (index == 0 and axis != self.time)):
                 total += self.linearisation.constant_slope(index, term) * own.table((orders[axis],))
         return total @ self.basis.rotations[axis]
-
-    def gain(self, index: int) -> float:
-        space, like = self.space, self.regressions
-        lines = []
-        for place, (axis, length) in enumerate(
-            zip(space.axes, space.shape_of(space.relations[index].face), strict=True)
-        ):
-            # Features spread evenly over all their products, by an irrational step per axis.
-            chosen = (np.arange(_PROBES) * math.sqrt(2 + 1.3 * place) % 1 * (axis.size - axis.spare)).astype(
-                int
-            )
-            values = axis.table().T[chosen] if length > 1 else np.ones((_PROBES, 1))
-            lines.append(spread(torch.from_numpy(values).to(like), place, len(space.axes)))
-        return float(self.respond(index, functools.reduce(torch.mul, lines)).norm(dim=1).quantile(0.1))
 
     def _regress(self, sides: Mapping[int, Tensor]) -> Tensor:
         like, time = next(iter(sides.values())), self.time

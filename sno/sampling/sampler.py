@@ -1,5 +1,6 @@
 """The PI-sampler: draws u, and differentiates it to get the inputs that it solves."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -9,14 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sno.problem.domain import TIME
+from sno.problem.domain import TIME, Face
 from sno.problem.expressions import evaluate
 from sno.problem.prior import Scales
 from sno.problem.relation import Relation
+from sno.sampling.family import SHARES, Family
 from sno.sampling.networks import AutogradNetwork, FourierFeatures, Terms
 from sno.spaces.axis import Derivatives
 from sno.spaces.instance import Instance
-from sno.spaces.space import Shape, Space
+from sno.spaces.space import Shape, Space, State
 from sno.spaces.tensors import Table, full_precision
 
 Network = FourierFeatures | AutogradNetwork
@@ -25,7 +27,7 @@ Network = FourierFeatures | AutogradNetwork
 @dataclass
 class Batch:
     instance: Instance
-    u: Tensor  # (batch, *space.shape)
+    u: Tensor  # (batch, unknowns, *space.shape), each unknown in its unit
 
 
 class Draws:
@@ -46,10 +48,17 @@ class Draws:
 
 
 class Sampler(nn.Module):
-    def __init__(self, space: Space, autograd: bool = False, dtype: torch.dtype = torch.float32) -> None:
+    def __init__(
+        self,
+        space: Space,
+        autograd: bool = False,
+        dtype: torch.dtype = torch.float32,
+        family: Family | None = None,
+    ) -> None:
         """`autograd` forces the general path, with the same draws, where the closed form would do."""
         super().__init__()
         self.space, self.problem, self.prior, self.dtype = space, space.problem, space.problem.prior, dtype
+        self.family = family
         self.fourier = self.prior.activation == "sin" and self.prior.depth == 1
         self.autograd = autograd or not self.fourier
         self._tables: dict[tuple[float, ...], Table] = {}
@@ -65,27 +74,35 @@ class Sampler(nn.Module):
     ) -> Batch:
         """`count` exact pairs on `device`, by default the generator's; on `shape`, or on random ones."""
         draws = Draws(generator, torch.zeros((), dtype=self.dtype, device=device or generator.device))
-        network, instance = self.draw_parts(count, draws, shape)
-        u = self.space.constrain(network.derivative)
-        # Terms with constant coefficients collapse into one amplitude vector.
-        slopes = [
-            relation.constant_slopes if u == network.derivative and len(relation.terms) > 1 else {}
-            for relation in self.space.relations
-        ]
-        sources = [self._source(relation, network, u) for relation in self.space.relations]
-        if isinstance(network, FourierFeatures):
-            network.prepare(self._combinations(slopes, [source is network for source in sources]))
-        for relation, collapsed, source in zip(self.space.relations, slopes, sources, strict=True):
-            derivatives = u if source is network else source.derivative
-            values = self._right_side(relation, collapsed, source, derivatives, instance, draws.like)
-            instance.data.append(values.expand(count, *self.space.shape_of(relation.face)))
-        return Batch(instance, u(self.space.zero))
+        space, (networks, instance) = self.space, self.draw_parts(count, draws, shape)
+        u = [space.constrain(network.derivative) for network in networks]
+        if self.family is not None:
+            base, instance.given = self.family.draw(count, generator, draws.like)
+            u = [_sum(*parts) for parts in zip(u, space.state(base, instance.shape), strict=True)]
+        plain = u[0] == networks[0].derivative
+        # Terms with constant coefficients collapse into one amplitude vector per unknown.
+        slopes = [one.constant_slopes if plain and len(one.terms) > 1 else {} for one in space.relations]
+        sources = [self._sources(relation, networks) if plain else networks for relation in space.relations]
+        for unknown, network in enumerate(networks):
+            if isinstance(network, FourierFeatures):
+                network.prepare(self._combinations(unknown, slopes, [own is networks for own in sources]))
+        for relation, collapsed, own in zip(space.relations, slopes, sources, strict=True):
+            state = u if own is networks else [network.derivative for network in own]
+            values = self._right_side(relation, collapsed, own, state, instance, draws.like)
+            instance.data.append(values.expand(count, *space.shape_of(relation.face)))
+        values = [unknown(space.zero) for unknown in u]
+        return Batch(instance, torch.stack(values, 1) if len(values) > 1 else values[0][:, None])
 
-    def draw_parts(self, count: int, draws: Draws, shape: Shape | None = None) -> tuple[Network, Instance]:
-        """The network behind u, and the geometry, parameters and fields that go with it."""
-        shape = shape or self.space.draw_shape(count, draws.generator, draws.like)
-        amplitudes = draws.choice(self._table(self.prior.amplitudes), count)
-        network = self._network(amplitudes, self.prior.scales, self.prior.isotropic, shape, draws)
+    def draw_parts(
+        self, count: int, draws: Draws, shape: Shape | None = None
+    ) -> tuple[list[Network], Instance]:
+        """The network behind each unknown, and the geometry, parameters and fields that go with them."""
+        shape, prior = shape or self.space.draw_shape(count, draws.generator, draws.like), self.prior
+        amplitudes = self._table(prior.amplitudes) if self.family is None else SHARES
+        networks = [
+            self._network(draws.choice(amplitudes, count), prior.scales, prior.isotropic, shape, draws)
+            for _ in self.problem.unknowns
+        ]
         ones = (1,) * len(self.space.axes)
         given = {
             name: _within(ends, draws.uniform(count, *ones)) for name, ends in self.problem.ranges.items()
@@ -95,40 +112,49 @@ class Sampler(nn.Module):
                 self.space.zero
             )
             given[name] = _within(field.range, torch.sigmoid(2 * g + draws.normal(count, *ones)))
-        return network, Instance([], given, shape)
+        return networks, Instance([], given, shape)
 
-    def _source(self, relation: Relation, network: Network, u: Derivatives) -> Network:
-        """The network on the relation's face alone, where that saves a derivative on the whole grid."""
-        space, plain = self.space, u == network.derivative and isinstance(network, FourierFeatures)
-        if not (plain and relation.face and space.mirrored and len(space.axes) > 1):
-            return network
-        assert isinstance(network, FourierFeatures)
-        return network if list(relation.terms) == ["u"] else network.on_face(*space.face(relation.face)[:2])
+    def _sources(self, relation: Relation, networks: list[Network]) -> list[Network]:
+        """The networks on the relation's face alone, where that saves a derivative on the whole grid."""
+        space, face = self.space, relation.face
+        derived = any(map(any, relation.terms.values()))
+        if self.autograd or not (
+            derived and isinstance(face, Face) and space.mirrored and len(space.axes) > 1
+        ):
+            return networks
+        return [one.on_face(*space.face(face)[:2]) for one in networks if isinstance(one, FourierFeatures)]
 
-    def _combinations(self, slopes: Sequence[Mapping[str, float]], chosen: Sequence[bool]) -> list[Terms]:
-        """What `_right_side` will ask of the network for the chosen relations."""
+    def _combinations(
+        self, unknown: int, slopes: Sequence[Mapping[str, float]], chosen: Sequence[bool]
+    ) -> list[Terms]:
+        """What `_right_side` will ask of an unknown's network for the chosen relations."""
         wanted: list[Terms] = [{self.space.zero: 1.0}]
         for relation, collapsed in itertools.compress(zip(self.space.relations, slopes, strict=True), chosen):
-            wanted += [{orders: 1.0} for name, orders in relation.terms.items() if name not in collapsed]
-            if collapsed:
-                wanted.append({relation.terms[name]: slope for name, slope in collapsed.items()})
+            apart = (name for name in relation.terms if name not in collapsed)
+            wanted += [{relation.terms[name]: 1.0} for name in apart if relation.owners[name] == unknown]
+            wanted += filter(None, [self._collapse(relation, collapsed, unknown)])
         return wanted
+
+    def _collapse(self, relation: Relation, slopes: Mapping[str, float], unknown: int) -> Terms:
+        unit = self.space.units[unknown]
+        own = (name for name in slopes if relation.owners[name] == unknown)
+        return {relation.terms[name]: slopes[name] * unit for name in own}
 
     def _right_side(
         self,
         relation: Relation,
         collapsed: Mapping[str, float],
-        network: Network,
-        u: Derivatives,
+        networks: Sequence[Network],
+        u: State,
         instance: Instance,
         like: Tensor,
     ) -> Tensor:
         space = self.space
         lookup = space.lookup(relation.face, u, instance.given, instance.shape, like)
         values = evaluate(relation.without(tuple(collapsed)), lookup)
-        if collapsed:
-            linear = network.combination({relation.terms[name]: slope for name, slope in collapsed.items()})
-            values = space.restrict(linear, relation.face) + values
+        for unknown, network in enumerate(networks):
+            if terms := self._collapse(relation, collapsed, unknown):
+                values = space.restrict(network.combination(terms), relation.face) + values
         assert isinstance(values, Tensor)
         return values
 
@@ -181,6 +207,10 @@ class Sampler(nn.Module):
                 else [x - sum(domain.bounds[name]) / 2]
             )
         return torch.stack(columns, -1)
+
+
+def _sum(first: Derivatives, second: Derivatives) -> Derivatives:
+    return functools.cache(lambda orders: first(orders) + second(orders))
 
 
 def _within(ends: tuple[float, float], fraction: Tensor) -> Tensor:

@@ -11,7 +11,6 @@ that a truncated basis cannot remove.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -20,7 +19,8 @@ from sno.models.linear import LinearPath
 from sno.models.operator import OperatorTransformer
 from sno.sampling.sampler import Batch
 from sno.settings import FinetuneSettings, derived
-from sno.solving.krylov import gmres
+from sno.solving.direct import direct_for
+from sno.solving.krylov import gmres, inverted, transposed
 from sno.solving.lbfgs import lbfgs
 from sno.spaces.instance import Instance
 from sno.spaces.tensors import full_precision
@@ -28,11 +28,13 @@ from sno.spaces.tensors import full_precision
 _KRYLOV_STEPS = 100
 _FORCING = 1e-2  # how far a Newton step of a nonlinear problem solves its linear system
 _HALVINGS = 12
+_PATIENCE = 8  # Newton steps, where an instance's own factors can take over
+_OWN_FACTORS = 3  # up to so many instances, those are the faster at once
 
 
 @dataclass
 class Finetuned:
-    coefficients: Tensor  # (batch, size), float64
+    coefficients: Tensor  # (batch, coefficients), float64
     defect: Tensor  # (batch,): the size of what is left, relative to u
 
 
@@ -52,20 +54,21 @@ class Equations:
 
     def defect(self, coefficients: Tensor) -> Tensor:
         departures = self.linear.linearisation.departures(
-            self.linear.basis.values(coefficients), self.instance
+            self.linear.basis.unknowns(coefficients), self.instance
         )
         return self._add_responses(coefficients - self.start, departures)
 
     def jacobian(self, coefficients: Tensor) -> Callable[[Tensor], Tensor]:
-        values = self.linear.basis.values
+        values = self.linear.basis.unknowns
         tangent = self.linear.linearisation.tangent(values(coefficients), self.instance)
         return lambda direction: self._add_responses(direction, tangent(values(direction)))
 
     def correction(self, coefficients: Tensor, defect: Tensor, tolerance: Tensor) -> Tensor:
-        return gmres(self.jacobian(coefficients), -defect, tolerance, min(_KRYLOV_STEPS, defect.shape[1]))
+        steps = _PATIENCE * 3 if self.linear.exact else _KRYLOV_STEPS
+        return gmres(self.jacobian(coefficients), -defect, tolerance, min(steps, defect.shape[1]))
 
     def _add_responses(self, total: Tensor, departures: dict[int, Tensor]) -> Tensor:
-        return sum((self.linear.respond(index, values) for index, values in departures.items()), total)
+        return total + self.linear.respond_all(departures)
 
 
 @full_precision
@@ -74,13 +77,47 @@ def finetune(linear: LinearPath, instance: Instance, guess: Tensor, settings: Fi
     equations = Equations(linear, instance.to(torch.float64))
     if not linear.linearisation.varying:
         return Finetuned(equations.start, equations.start.new_zeros(len(guess)))
+    steps, tolerance = derived(settings.steps), derived(settings.tolerance)
     with torch.no_grad():
-        result = _newton(equations, guess.double(), derived(settings.steps), derived(settings.tolerance))
+        if linear.exact:
+            result = _with_own_factors(equations, guess.double(), steps, tolerance)
+        else:
+            result = _newton(equations, guess.double(), steps, tolerance)
     if torch.is_grad_enabled() and any(values.requires_grad for values in instance.tensors()):
-        result.coefficients = _Root.apply(
-            equations.defect(result.coefficients), result.coefficients, equations
+        root = result.coefficients
+        if linear.exact:
+            result.coefficients = root + _sensitivity(linear, equations.instance, root)
+        else:
+            result.coefficients = root - inverted(
+                equations.defect(root), lambda: _transposed_defect(equations, root)
+            )
+    return result
+
+
+def _with_own_factors(equations: Equations, guess: Tensor, steps: int, tolerance: float) -> Finetuned:
+    """A few steps with the mean linearisation for all, then each instance that is left with its own."""
+    basis = equations.linear.basis
+    result = _newton(equations, guess, min(steps, _PATIENCE) * (len(guess) > _OWN_FACTORS), tolerance)
+    if len(rows := (~(result.defect <= tolerance)).nonzero()[:, 0]):
+        start = torch.where((result.defect < 1e-3)[:, None], result.coefficients, guess)[rows]
+        u, left = direct_for(basis.space).solve(equations.instance[rows], basis.unknowns(start), tolerance)
+        result.coefficients[rows], result.defect[rows] = (
+            basis.coefficients(u.to(guess)),
+            left.amax(1).to(guess),
         )
     return result
+
+
+def _sensitivity(linear: LinearPath, instance: Instance, root: Tensor) -> Tensor:
+    """Zero, with the root's gradients: a Newton step by each instance's own Jacobian."""
+    basis, newton = linear.basis, direct_for(linear.space).whole
+    steps = [
+        newton.sensitivity(
+            instance[row : row + 1].to(torch.device("cpu")), basis.unknowns(root[row : row + 1]).cpu()
+        )
+        for row in range(len(root))
+    ]
+    return basis.coefficients(torch.cat(steps).to(root))
 
 
 def _newton(equations: Equations, guess: Tensor, steps: int, tolerance: float) -> Finetuned:
@@ -113,34 +150,9 @@ def _newton(equations: Equations, guess: Tensor, steps: int, tolerance: float) -
     return Finetuned(coefficients, defect.norm(dim=1) / coefficients.norm(dim=1).clamp(min=1e-300))
 
 
-class _Root(torch.autograd.Function):
-    """The implicit function theorem: d c = -J^-1 d defect."""
-
-    @staticmethod
-    def forward(context: Any, defect: Tensor, root: Tensor, equations: Equations) -> Tensor:
-        context.root, context.equations = root, equations
-        return root.clone()
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
-        equations: Equations = context.equations
-        with torch.enable_grad():
-            root = context.root.detach().requires_grad_()
-            fixed = Equations(
-                equations.linear, equations.instance.map(Tensor.detach), equations.start.detach()
-            )
-            defect = fixed.defect(root)
-
-        def transposed(vector: Tensor) -> Tensor:
-            return torch.autograd.grad(defect, root, vector, retain_graph=True)[0]
-
-        adjoint = torch.zeros_like(gradient)
-        for _ in range(5):  # restarts
-            adjoint += gmres(
-                transposed, -gradient - transposed(adjoint), 1e-9 * gradient.norm(dim=1), _KRYLOV_STEPS
-            )
-        return adjoint, None, None
+def _transposed_defect(equations: Equations, root: Tensor) -> Callable[[Tensor], Tensor]:
+    fixed = Equations(equations.linear, equations.instance.map(Tensor.detach), equations.start.detach())
+    return transposed(fixed.defect, root)
 
 
 def refine(operator: OperatorTransformer, instance: Instance, guess: Tensor) -> Tensor:
@@ -157,4 +169,7 @@ def validate(operator: OperatorTransformer, batch: Batch) -> dict[str, Tensor]:
     """Zero-shot and finetuned values on the grid, to compare with `batch.u`."""
     guess = operator(batch.instance).float()
     finetuned = refine(operator, batch.instance, guess)
-    return {"zero_shot": operator.basis.values(guess), "finetuned": operator.basis.values(finetuned).float()}
+    return {
+        "zero_shot": operator.basis.unknowns(guess),
+        "finetuned": operator.basis.unknowns(finetuned).float(),
+    }

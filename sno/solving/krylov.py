@@ -1,9 +1,15 @@
-"""GMRES for a batch of independent linear systems."""
+"""GMRES for a batch of independent linear systems, and the gradient of their solution."""
 
 from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import Tensor
+
+LinearMap = Callable[[Tensor], Tensor]
+
+_RESTARTS = 5
+_ADJOINT_STEPS = 100
 
 
 def gmres(
@@ -39,3 +45,31 @@ def gmres(
         residual.addcmul_(length, images[:, step], value=-1)
         direction = images[:, step]
     return solution
+
+
+def transposed(function: LinearMap, at: Tensor) -> LinearMap:
+    """The transpose of a function's Jacobian."""
+    with torch.enable_grad():
+        at = at.detach().requires_grad_()
+        values = function(at)
+    return lambda vector: torch.autograd.grad(values, at, vector, retain_graph=True)[0]
+
+
+def inverted(defect: Tensor, transpose: Callable[[], LinearMap]) -> Tensor:
+    """Zero, with the gradients of J^-1 defect. `transpose` makes J^T, once a gradient is asked for."""
+    return _Inverted.apply(defect, transpose)
+
+
+class _Inverted(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, defect: Tensor, transpose: Callable[[], LinearMap]) -> Tensor:
+        context.transpose = transpose
+        return torch.zeros_like(defect)
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        apply, adjoint = context.transpose(), torch.zeros_like(gradient)
+        for _ in range(_RESTARTS):
+            adjoint += gmres(apply, gradient - apply(adjoint), 1e-9 * gradient.norm(dim=1), _ADJOINT_STEPS)
+        return adjoint, None

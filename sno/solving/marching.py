@@ -8,10 +8,12 @@ from torch import Tensor
 from tqdm.auto import tqdm
 
 from sno.models.operator import OperatorTransformer
+from sno.solving.direct import direct_for
 from sno.solving.finetune import finetune
-from sno.solving.rollout import hand_over
 from sno.solving.stability import stabilised
+from sno.spaces.handover import hand_over
 from sno.spaces.instance import Instance
+from sno.spaces.space import Space
 
 _CHUNK_VALUES = 200_000  # per field, so that a chunk's fields stay in the cache
 _MOST_ROWS = 1024  # on a small grid the network's tokens outweigh the fields
@@ -25,7 +27,7 @@ class Marcher:
 
     def chunks(self, count: int, fewest: int = 1) -> list[slice]:
         operator = self.operator
-        rows = min(_CHUNK_VALUES // operator.space.size, _MOST_ROWS)
+        rows = min(_CHUNK_VALUES // (operator.space.size * operator.space.unknowns), _MOST_ROWS)
         if operator.device.type == "cuda":  # by all its memory, since every window needs the same chunks
             memory = torch.cuda.get_device_properties(operator.device).total_memory
             rows = max(rows, 1) * max(memory // _GPU_BYTES, 1)
@@ -36,6 +38,12 @@ class Marcher:
     def converge(self, instance: Instance, guess: Tensor) -> tuple[Tensor, Tensor]:
         result = finetune(self.operator.linear, instance, guess, self.operator.settings.finetune)
         return result.coefficients, result.defect
+
+    def solve_on(
+        self, space: Space, instance: Instance, guess: Tensor, tolerance: float
+    ) -> tuple[Tensor, Tensor]:
+        u, steps = direct_for(space).solve(instance, guess, tolerance)
+        return u, steps.amax(1)
 
     def march(
         self,
@@ -53,7 +61,7 @@ class Marcher:
             for rows, instance in self._instances(count, read, shift):
                 if window:
                     before, coefficients = latest[rows.start]
-                    u = operator.basis.values(stabilised(operator.linear, coefficients.double()))
+                    u = operator.basis.unknowns(stabilised(operator.linear, coefficients.double()))
                     instance = hand_over(operator.space, u, before, instance, shift - shifts[window - 1])
                 parts.append(solve(instance, rows, window))
                 if len(shifts) > 1:

@@ -4,7 +4,6 @@ Summing every harmonic at every point would take most of a solve. The table hold
 a cubic B-spline, so a point costs four look-ups. It changes a solution by under 1e-5 of its size.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -20,7 +19,7 @@ from sno.spaces.interval import Interval
 from sno.spaces.outline import Outline
 from sno.spaces.space import Shape
 from sno.spaces.star import REACH, TOLERANCE
-from sno.spaces.tensors import Table
+from sno.spaces.tensors import Table, once_each
 
 _CELLS_PER_NODE = 3
 # Powers of the offset within a cell -> the weights of its four coefficients.
@@ -68,7 +67,7 @@ def polar_values(
     return values.reshape(count, -1).masked_fill_(~inside, math.nan)
 
 
-@functools.lru_cache(maxsize=8)
+@once_each
 def _tables(basis: Basis) -> tuple[Table, Table]:
     """The harmonics as B-splines, from a cell before -pi, and the radial factors as Chebyshev series."""
     radial, circle = basis.space.axes

@@ -1,18 +1,14 @@
 """Continuing in time: windows of the trained length, each starting from the one before."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
-from torch import Tensor
 
 from sno import limits
 from sno.errors import SnoError
 from sno.problem.domain import START, TIME
-from sno.problem.expressions import evaluate
-from sno.spaces.instance import Instance
+from sno.problem.names import names_in
 from sno.spaces.space import Space
-from sno.spaces.tensors import Table, along
 
 
 def window_shifts(space: Space, until: float | None) -> list[float]:
@@ -39,33 +35,20 @@ def window_shifts(space: Space, until: float | None) -> list[float]:
 
 def _check_repeatable(space: Space) -> None:
     for relation in space.problem.relations:
-        if TIME in relation.names:
+        slopes = (slope for name, slope in relation.slopes.items() if name not in relation.varying)
+        if any(
+            TIME in names_in(slope) for slope in slopes
+        ):  # the linear path holds those of the first window
             raise SnoError(
                 "until: the problem's coefficients depend on t. Train on the whole interval instead."
             )
-        if relation.face is not None and relation.face.coordinate == TIME:
+        if space.axis_of(START) in space.across(relation.face):
             if relation.face != START:
-                raise SnoError(f"until: '{relation.input}' is given at the end. Train on the whole interval.")
+                raise SnoError(
+                    f"until: '{relation.input}' is given after the start. Train on the whole interval."
+                )
             if relation not in space.relations:
                 raise SnoError(
                     f"until: '{relation.input}' is built in as zero, so no later window can start. "
                     "Train without its 'equals'."
                 )
-
-
-def hand_over(space: Space, u: Tensor, before: Instance, after: Instance, elapsed: float) -> Instance:
-    """`after`, started from the state of u, the solution of `before`, `elapsed` into its window."""
-    axis = space.axis_of(START)
-    moment = Table(space.axes[axis].interpolation(space.axes[axis].nodes[:1] + elapsed)).like(u)
-    before = before.to(u.dtype)
-    whole = space.lookup(None, space.derivatives(u, before.shape), before.given, before.shape, u)
-
-    def then(name: str) -> Tensor:
-        values = whole(name)
-        return along(values, moment, axis) if values.shape[axis + 1] > 1 else values
-
-    data = [
-        evaluate(relation.expression, then) if relation.face == START else values
-        for relation, values in zip(space.relations, after.data, strict=True)
-    ]
-    return replace(after, data=data)  # type: ignore[arg-type]

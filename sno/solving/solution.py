@@ -3,30 +3,33 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import sympy
 import torch
 from torch import Tensor
 
 from sno import limits
 from sno.errors import SnoError
+from sno.formats.extras import import_extra
 from sno.inputs.given import Inputs
 from sno.inputs.labels import in_order
 from sno.inputs.readers import as_tensor
 from sno.models.operator import OperatorTransformer
 from sno.problem.domain import TIME
-from sno.solving.contraction import contract
+from sno.solving.answer import Answer
 from sno.solving.marching import Marcher
-from sno.solving.polar import has_table, polar_values
-from sno.spaces.interval import TOLERANCE
-from sno.spaces.tensors import full_precision
 from sno.trust.assessment import Assessment, assess
 
-_CHUNK_VALUES = 1_000_000
+if TYPE_CHECKING:
+    import xarray
+
+_LINE_POINTS = {1: 201, 2: 101, 3: 41, 4: 17}  # by the number of coordinates, where a line is left out
 
 
 class Solution:
-    """`coefficients` is (instances, windows, basis size). `batch` is None for a single instance."""
+    """`coefficients` is (instances, windows, coefficients). `batch` is None for a single instance."""
 
     def __init__(
         self,
@@ -38,7 +41,8 @@ class Solution:
     ) -> None:
         self._operator, self._space, self._inputs, self._shifts = operator, operator.space, inputs, shifts
         self.coefficients, self.finetuned, self.batch = coefficients, finetuned, inputs.batch
-        self.coordinates = operator.problem.coordinates
+        self._problem, self._answer = operator.problem, Answer(operator.basis, inputs, shifts, coefficients)
+        self.coordinates, self.unknowns = operator.problem.coordinates, operator.problem.unknowns
         self.outline = None if inputs.outline is None else inputs.outline.vertices.detach().numpy()
         self.bounds = dict(operator.problem.domain.bounds)
         if inputs.until is not None:
@@ -50,52 +54,56 @@ class Solution:
                 float(self.outline[..., column].max()),
             )
 
-    @full_precision
     def __call__(self, points: Any) -> Any:
-        """(n, d) or (batch, n, d) -> (n,) or (batch, n), with NaN outside the domain."""
-        where = self._points(points)
-        count = len(self.coefficients)
-        if len(self._shifts) == 1:
-            values = self._in_window(0, where, slice(None))
-        elif len(where) == 1:
-            values = self._across_windows(where, slice(None))
-        else:
-            values = torch.cat(
-                [self._across_windows(where[i : i + 1], slice(i, i + 1)) for i in range(count)]
-            )
-        if TIME in self.bounds and self._inputs.until is not None:
-            values = values.masked_fill(self._too_late(where[..., self.coordinates.index(TIME)]), math.nan)
-        return self._output(values, [points])
+        """(n, d) or (batch, n, d) -> ([batch,] n), with NaN outside. A system adds an axis of unknowns."""
+        return self._unknowns(points)
 
-    @limits.within_memory("Give on_grid fewer points, or go in parts.")
-    @full_precision
-    def on_grid(self, **lines: Any) -> Any:
+    def on_grid(self, /, **lines: Any) -> Any:
         """Values on the tensor grid of the given coordinates: ([batch,] *lengths), in the domain's order."""
-        if set(lines) != set(self.coordinates):
-            raise SnoError(f"on_grid takes one array per coordinate: {', '.join(self.coordinates)}.")
-        axes = [as_tensor(lines[name], name).double().flatten() for name in self.coordinates]
-        self._check_grid([len(axis) for axis in axes])
-        if self._space.lines(None) is None:
-            points = torch.stack(torch.meshgrid(*axes, indexing="ij"), -1).flatten(0, -2)
-            values = self(points).reshape(len(self.coefficients), *map(len, axes))
-        elif self._inputs.until is None:
-            values = self._window_grid(0, axes)
-        else:
-            column = self.coordinates.index(TIME)
-            groups = self._by_window(axes[column])
-            times = [axes[column][members] - self._shifts[window] for window, members in groups]
-            parts = [
-                self._window_grid(w, [*axes[:column], t, *axes[column + 1 :]])
-                for (w, _), t in zip(groups, times, strict=True)
-            ]
-            values = torch.cat(parts, column + 1).index_select(column + 1, _undo(groups))
-            values.movedim(column + 1, 0)[self._too_late(axes[column])] = math.nan
-        return self._output(values, list(lines.values()))
+        return self._unknowns.on_grid(**lines)
+
+    def __getitem__(self, expression: str) -> "Quantity":
+        """Any expression of the problem's names, such as "T_x" or "sqrt(u^2 + v^2)"."""
+        return Quantity(self, [self._problem.expression(expression, "solution[...]")])
+
+    def integral(self, expression: str, over: str | Sequence[str] | None = None) -> Any:
+        """Per instance: over the whole domain, time included, or a place such as "x = 1" or "t = 2"."""
+        return self._number(self._answer.integral(self._problem.integrands(expression, over, "integral")))
+
+    @functools.cached_property
+    def outputs(self) -> dict[str, Any]:
+        """The config's `outputs`, per instance."""
+        return {
+            name: self._number(self._answer.integral(parts)) for name, parts in self._problem.outputs.items()
+        }
+
+    def to_xarray(self, /, **lines: Any) -> "xarray.Dataset":
+        """Every unknown on a grid, with the outputs and the verdict. A line left out spans the domain."""
+        library = import_extra("xarray", "to_xarray")
+        count = _LINE_POINTS.get(len(self.coordinates), 7)
+        lines = {name: np.linspace(*ends, count) for name, ends in self.bounds.items()} | lines
+        axes = {name: _plain(as_tensor(line, name).flatten()) for name, line in lines.items()}
+        batch = ["instance"] if self.batch else []
+        fields = {name: _plain(self[name].on_grid(**axes)) for name in self.unknowns}
+        numbers = {**self.outputs, "error_estimate": self.error_estimate, "trusted": self.trusted}
+        return library.Dataset(
+            {name: (batch, _plain(values)) for name, values in numbers.items() if name not in axes}
+            | {name: ([*batch, *self.coordinates], values) for name, values in fields.items()},
+            axes,
+        )
 
     @property
     def error_estimate(self) -> Any:
-        """The estimated relative L2 error, per instance. The first use costs about two finetuned solves."""
+        """The estimated relative L2 error, per instance, of the worst unknown. It costs a few solves."""
         return self._assessment.estimate if self.batch else float(self._assessment.estimate[0])
+
+    @property
+    def error_estimates(self) -> dict[str, Any]:
+        """The same for each unknown."""
+        rows = self._assessment.estimates.T
+        return {
+            name: row if self.batch else float(row[0]) for name, row in zip(self.unknowns, rows, strict=True)
+        }
 
     @property
     def trusted(self) -> Any:
@@ -113,9 +121,17 @@ class Solution:
             Marcher(self._operator), self._inputs, self._shifts, self.coefficients.detach(), self.finetuned
         )
 
+    @property
+    def _unknowns(self) -> "Quantity":
+        return Quantity(self, [self._problem.names.resolve(name) for name in self.unknowns])
+
+    def _number(self, values: Tensor) -> Any:
+        result = self._output(values, [])
+        return result if self.batch or self._inputs.tensor else float(result)
+
     def _check_grid(self, lengths: Sequence[int]) -> None:
         """Beside the answer, a box needs each line's features, and a curved domain every point."""
-        count, points = len(self.coefficients), math.prod(lengths)
+        count, points = len(self.coefficients) * len(self.unknowns), math.prod(lengths)
         if self._space.lines(None) is None:
             beside = 4 * len(lengths) * points
         else:
@@ -148,69 +164,33 @@ class Solution:
             if tensors
             else values
             if self._inputs.tensor
-            else values.detach().numpy()
+            else values.detach().cpu().numpy()
         )
 
-    def _too_late(self, times: Tensor) -> Tensor:
-        return times > self.bounds[TIME][1] + 2 * TOLERANCE * self._space.problem.domain.half_length(TIME)
 
-    def _by_window(self, times: Tensor) -> list[tuple[int, Tensor]]:
-        """Which times each window answers for: those after the window before it has ended."""
-        ends = self._space.problem.domain.bounds[TIME][1] + times.new_tensor(self._shifts[:-1])
-        windows, order = torch.bucketize(times.detach().contiguous(), ends).sort(stable=True)
-        present, counts = windows.unique_consecutive(return_counts=True)
-        return list(zip(present.tolist(), order.split(counts.tolist()), strict=True)) or [(0, order)]
+class Quantity:
+    """An expression of a solution, which evaluates as the solution does."""
 
-    def _across_windows(self, points: Tensor, rows: slice) -> Tensor:
-        time = points.new_tensor([name == TIME for name in self.coordinates])
-        groups = self._by_window(points[0, :, self.coordinates.index(TIME)])
-        parts = [
-            self._in_window(window, points[:, members] - self._shifts[window] * time, rows)
-            for window, members in groups
-        ]
-        return torch.cat(parts, 1)[:, _undo(groups)]
+    def __init__(self, solution: Solution, expressions: Sequence[sympy.Expr]) -> None:
+        self._solution, self._expressions = solution, expressions
 
-    def _window_grid(self, window: int, lines: Sequence[Tensor]) -> Tensor:
-        basis, coefficients = self._operator.basis, self.coefficients[:, window]
-        tables = [
-            axis.features(line[:, None]).masked_fill(~axis.contains(line[:, None])[:, None], math.nan)
-            for axis, line in zip(self._space.axes, lines, strict=True)
-        ]
-        values = coefficients.new_empty(len(coefficients), *map(len, lines))
-        step = max(1, _CHUNK_VALUES // 2 // max(basis.size, values[0].numel()))
-        for start in range(0, len(values), step):
-            values[start : start + step] = basis.on_lines(coefficients[start : start + step], tables)
-        return values
+    def __call__(self, points: Any) -> Any:
+        where = self._solution._points(points)
+        return self._joined([self._solution._answer.at(one, where) for one in self._expressions], [points])
 
-    def _in_window(self, window: int, points: Tensor, rows: slice) -> Tensor:
-        """Chunked over points, then over instances, which share their points' features where they can."""
-        space, instances = self._space, range(len(self.coefficients))[rows]
-        shared = len(points) == 1 and len(self._inputs.outline or "1") == 1
-        sizes = sorted(axis.size for axis in space.axes)
-        basis = self._operator.basis
-        tabulated = not shared and has_table(basis, self.coefficients, points, self._inputs.outline)
-        width = 2 * sizes[0] if tabulated else max(math.prod(sizes[:-1]), 1 if shared else sizes[-1])
-        step = max(1, min(points.shape[1], 4 * _CHUNK_VALUES // max(width, sizes[-1])))
-        group = max(1, _CHUNK_VALUES // max(step * width, basis.size))
-        values = self.coefficients.new_empty(len(instances), points.shape[1])
-        for start in range(0, points.shape[1], step):
-            for first in range(0, len(instances), group):
-                members = instances[first : first + group]
-                own, block = (
-                    slice(members.start, members.stop),
-                    (slice(first, first + group), slice(start, start + step)),
-                )
-                where = points[:, block[1]] if len(points) == 1 else points[block]
-                shape, outline = self._inputs.shape_of(own), self._inputs.outline_of(own)
-                if tabulated and outline is not None:
-                    values[block] = polar_values(basis, self.coefficients[own, window], where, shape, outline)
-                    continue
-                if not (shared and first):
-                    tables, inside = space.features_at(where, shape, outline, values.dtype)
-                found = contract(basis.features(self.coefficients[own, window]), tables)
-                values[block] = found.masked_fill(~inside, math.nan)
-        return values
+    @limits.within_memory("Give on_grid fewer points, or go in parts.")
+    def on_grid(self, /, **lines: Any) -> Any:
+        solution = self._solution
+        if set(lines) != set(solution.coordinates):
+            raise SnoError(f"on_grid takes one array per coordinate: {', '.join(solution.coordinates)}.")
+        axes = [as_tensor(lines[name], name).double().flatten() for name in solution.coordinates]
+        solution._check_grid([len(axis) for axis in axes])
+        values = [solution._answer.on_grid(one, axes) for one in self._expressions]
+        return self._joined(values, list(lines.values()))
+
+    def _joined(self, values: list[Tensor], arguments: Sequence[Any]) -> Any:
+        return self._solution._output(torch.stack(values, -1) if len(values) > 1 else values[0], arguments)
 
 
-def _undo(groups: Sequence[tuple[int, Tensor]]) -> Tensor:
-    return torch.cat([members for _, members in groups]).argsort()
+def _plain(values: Any) -> np.ndarray:
+    return values.detach().cpu().numpy() if isinstance(values, Tensor) else np.asarray(values)

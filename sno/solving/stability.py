@@ -6,8 +6,6 @@ that start from such eigenvectors are rough in time, so they can be told from re
 before each hand-over. That sends their eigenvalues to zero and leaves the others as they are.
 """
 
-import functools
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -16,23 +14,41 @@ from sno.models.dense import DensePath
 from sno.models.linear import LinearPath
 from sno.models.separable import SeparablePath
 from sno.problem.domain import START
-from sno.spaces.tensors import Table
+from sno.spaces.tensors import Table, once_each
 
 _GROWTH = 1.0005  # per window
-_ROUGH = 0.8  # of the features in time
-_UNRESOLVED = 1e-3  # share of a solution that lies in rougher ones
+_ROUGH = 0.8  # of the degrees in time
+_UNRESOLVED = 1e-3  # share of a solution that lies in higher ones
+_EXPLAINS = 20.0  # the most growth, as a logarithm, that such a share can be the cause of, per unit
 _ROWS = 64
 
 
 def stabilised(linear: LinearPath, coefficients: Tensor) -> Tensor:
-    """A window's solution without its spurious growing modes."""
+    """A window's solution without its spurious growing modes. The steps of an exact path have none."""
     if isinstance(linear, SeparablePath):
         return linear.without(coefficients, _spurious_spatial_modes(linear).like(coefficients))
-    detectors, modes = (table.like(coefficients) for table in _spurious_modes(linear))
-    return coefficients - coefficients @ detectors @ modes
+    if isinstance(linear, DensePath):
+        detectors, modes = (table.like(coefficients) for table in _spurious_modes(linear))
+        return coefficients - coefficients @ detectors @ modes
+    return coefficients
 
 
-@functools.lru_cache(maxsize=8)
+def _spurious(growth: np.ndarray, rough_share: np.ndarray) -> np.ndarray:
+    """What grows by more than its lack of resolution can explain grows in the equation too."""
+    needed = np.clip(np.log(growth.clip(1)) / _EXPLAINS, _UNRESOLVED, 0.2)
+    return (growth > _GROWTH) & (rough_share > needed)
+
+
+def _roughest(linear: LinearPath) -> np.ndarray:
+    """(factors in time, high degrees). A learnt factor's rank says little: a constant has a share in all."""
+    time = linear.space.axis_of(START)
+    used = int(linear.basis.indices[time].max()) + 1
+    rotation = linear.basis.rotations[time]
+    held = np.flatnonzero(np.abs(rotation[:, :used]).max(1))[-1] + 1
+    return rotation[min(round(_ROUGH * held), held - 1) : held].T
+
+
+@once_each
 def _spurious_spatial_modes(linear: SeparablePath) -> Table:
     """A projector per spatial mode, each of which has a window map of its own.
 
@@ -41,37 +57,46 @@ def _spurious_spatial_modes(linear: SeparablePath) -> Table:
     responses = linear.regressions[:, linear.kept :].double().cpu().numpy()  # (modes, starts, time)
     ends = np.array([linear.along_axis(index, linear.time)[-1] for index in _starts(linear)])
     growth = np.abs(np.linalg.eigvals(responses @ ends.reshape(-1, responses.shape[2]).T)).max(1, initial=0)
-    rough = responses * (np.arange(responses.shape[2]) >= round(_ROUGH * responses.shape[2]))
-    unresolved = (np.linalg.norm(rough, axis=2) > _UNRESOLVED * np.linalg.norm(responses, axis=2)).any(1)
-    return Table(((growth > _GROWTH) & unresolved)[:, None, None] * (np.linalg.pinv(rough, 1e-8) @ responses))
+    rough = responses @ _roughest(linear) @ _roughest(linear).T
+    share = (np.linalg.norm(rough, axis=2) / np.linalg.norm(responses, axis=2)).max(1)
+    return Table(_spurious(growth, share)[:, None, None] * (np.linalg.pinv(rough, 1e-8) @ responses))
 
 
 def _starts(linear: LinearPath) -> list[int]:
     return [index for index, relation in enumerate(linear.space.relations) if relation.face == START]
 
 
-@functools.lru_cache(maxsize=8)
+@once_each
 @torch.no_grad()
 def _spurious_modes(linear: DensePath) -> tuple[Table, Table]:
-    """(basis size, modes) and (modes, basis size): how much of each mode a solution holds, and the modes."""
+    """(coefficients, modes) and (modes, coefficients): how much of each a solution holds, and the modes."""
+    basis, time, roughest = linear.basis, linear.space.axis_of(START), torch.from_numpy(_roughest(linear))
     responses = torch.cat([linear.matrix[linear.rows[index]] for index in _starts(linear)]).double()
     window_map = torch.cat([_end_state(linear, rows) for rows in responses.split(_ROWS)]).cpu()
     growth, vectors = torch.linalg.eig(window_map.T)  # next state = state @ window_map
-    solutions = vectors[:, growth.abs() > _GROWTH].T @ responses.cpu().to(vectors)
-    in_time = linear.basis.indices[linear.space.axis_of(START)]
-    rough = torch.from_numpy(in_time >= _ROUGH * in_time.max())
-    solutions = solutions[(solutions * rough).norm(dim=1) > _UNRESOLVED * solutions.norm(dim=1)]
+    growing = growth.abs() > _GROWTH
+    solutions = vectors[:, growing].T @ responses.cpu().to(vectors)
     solutions = solutions / solutions.norm(dim=1, keepdim=True)
+
+    def rough_part(coefficients: Tensor) -> Tensor:
+        modes = basis.modes(coefficients.reshape(-1, basis.size)).movedim(time + 1, -1)
+        kept = (modes @ roughest @ roughest.T).movedim(-1, time + 1)
+        return kept[(slice(None), *basis.indices)].reshape(coefficients.shape)
+
+    if len(solutions):
+        share = torch.hypot(rough_part(solutions.real).norm(dim=1), rough_part(solutions.imag).norm(dim=1))
+        solutions = solutions[torch.from_numpy(_spurious(growth[growing].abs().numpy(), share.numpy()))]
     modes = torch.cat([solutions.real, solutions.imag])
-    return Table(torch.linalg.pinv(modes * rough, rtol=1e-8)), Table(modes)
+    return Table(torch.linalg.pinv(rough_part(modes), rtol=1e-8) if len(modes) else modes.T), Table(modes)
 
 
 def _end_state(linear: LinearPath, coefficients: Tensor) -> Tensor:
     """The coefficients of the initial conditions that these solutions hand over."""
-    space, u = linear.space, linear.basis.values(coefficients)
-    time, derivatives = space.axis_of(START), space.derivatives(u, space.mean_shape(u))
-    parts = (
-        linear.linearisation.mean(index, lambda orders: derivatives(orders).narrow(time + 1, -1, 1), u)
-        for index in _starts(linear)
-    )
+    space, u = linear.space, linear.basis.unknowns(coefficients)
+    time = space.axis_of(START)
+    at_end = [
+        lambda orders, own=own: own(orders).narrow(time + 1, -1, 1)
+        for own in space.state(u, space.mean_shape(u))
+    ]
+    parts = (linear.linearisation.mean(index, at_end, u) for index in _starts(linear))
     return torch.cat([linear.basis.project(part, START) for part in parts], 1)

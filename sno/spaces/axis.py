@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from sno.problem.relation import Orders
+from sno.spaces.quadrature import Rule
 from sno.spaces.tensors import Table
 
 Derivatives = Callable[[Orders], Tensor]  # orders -> that derivative of a function on the grid
@@ -21,12 +22,14 @@ class Axis(ABC):
     """
 
     names: tuple[str, ...]
+    bounds: tuple[float, float]  # of each coordinate
     nodes: np.ndarray  # (n, coordinates)
     weights: np.ndarray  # (n,), summing to 1
     roughness: np.ndarray  # (features,), from 0 to 1
     spare: int = 0  # features kept out of the basis, so that there is room to meet the conditions
     period: float | None = None
     ordered: bool = True  # whether neighbours in the list of nodes are neighbours in space
+    symmetric: bool = True  # whether the nodes lie on a line, and mirror about their middle
 
     @abstractmethod
     def features(self, points: Tensor, orders: Orders | None = None) -> Tensor:
@@ -43,6 +46,15 @@ class Axis(ABC):
     def face(self, upper: bool) -> tuple[slice, np.ndarray]:
         """The nodes on a face, and the matrix that takes values there to independent data."""
         return (slice(-1, None) if upper else slice(0, 1)), np.ones((1, 1))
+
+    def rule(self, rim: bool = False) -> Rule:
+        """For integrals of products of the features. `rim` means a ball's sphere."""
+        finer = self.refined(1.5)
+        return Rule.of(finer.weights * np.ptp(self.bounds), {self.names[0]: finer.nodes[:, 0]})
+
+    def smooth(self, most: int) -> np.ndarray:
+        """(nodes, at most `most`): functions without kinks, from the smoothest on."""
+        return self.table()[:, : min(most, self.size - self.spare)]
 
     def constrain(self, derivatives: Derivatives, axis: int, columns: slice) -> Derivatives:
         """Turns any smooth function into one that meets the conditions built into this axis."""

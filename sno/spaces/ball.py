@@ -10,9 +10,10 @@ import torch
 from torch import Tensor
 
 from sno import limits
-from sno.problem.relation import Orders
+from sno.problem.relation import NORMAL, Orders
 from sno.spaces.axis import Axis, Derivatives, chebyshev, chebyshev_derivative, orthonormalising
 from sno.spaces.interval import TOLERANCE
+from sno.spaces.quadrature import Rule, ball_rule, sphere_rule
 from sno.spaces.tensors import Table, spread
 
 
@@ -25,7 +26,8 @@ def ball_sizes(dimensions: int, degree: int) -> tuple[int, int]:
 class Ball(Axis):
     """With `vanishes`, each feature has the factor 1 - |x|^2. Without, the last nodes lie on the sphere."""
 
-    ordered = False
+    ordered = symmetric = False
+    bounds = (-1.0, 1.0)
 
     def __init__(self, names: tuple[str, ...], degree: int, vanishes: bool, density: float = 1) -> None:
         self.names, self.degree, self.vanishes = names, degree, vanishes
@@ -67,6 +69,11 @@ class Ball(Axis):
         rim = slice(self._inner, None)
         traces = np.linalg.svd(self.table()[rim], full_matrices=False)[0][:, : self._traces]
         return rim, traces.T / math.sqrt(len(traces))
+
+    def rule(self, rim: bool = False) -> Rule:
+        points, weights = (sphere_rule if rim else ball_rule)(len(self.names), self.degree + 3)
+        values = dict(zip(self.names, points.T, strict=True))
+        return Rule.of(weights, values | {NORMAL + name: column for name, column in values.items() if rim})
 
     def constrain(self, derivatives: Derivatives, axis: int, columns: slice) -> Derivatives:
         @functools.cache

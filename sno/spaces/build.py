@@ -1,18 +1,20 @@
 """Chooses a problem's grid, and builds its space."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sno import limits
 from sno.errors import SnoError
 from sno.problem import keys
-from sno.problem.domain import RIM, TIME
+from sno.problem.domain import RIM, TIME, Face
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis
 from sno.spaces.ball import Ball, ball_sizes
 from sno.spaces.interval import Constraint, Interval
 from sno.spaces.periodic import Periodic
+from sno.spaces.pieces import Pieces
 from sno.spaces.space import Space
 from sno.spaces.star import Radial, StarSpace
 
@@ -34,7 +36,9 @@ def default_grid(problem: Problem) -> Grid:
         drawn = 3.3 * max(problem.prior.scales[name]) * domain.half_length(name)
         fewest = _FEWEST.get(dimensions, 8) * (0.6 if name == TIME and dimensions > 1 else 1)
         # Lobatto nodes crowd at the ends, where a linear equation has its layers; a front can be anywhere.
-        steepens = name in domain.periodic or any(term != "u" for term in problem.equation.varying)
+        steepens = name in domain.periodic or any(
+            any(equation.terms[term]) for equation in problem.equations for term in equation.varying
+        )
         fronts = steepens and name != TIME and not problem.linear
         layers = 5 * decay if fronts else 0 if name in domain.periodic else 8 + 4 * math.sqrt(decay)
         grid[name] = math.ceil(min(max(fewest, 8 + drawn, 12 + 1.2 * waves, layers), _BUDGET[1]))
@@ -43,7 +47,7 @@ def default_grid(problem: Problem) -> Grid:
         fixed = {"radius": 14, "angle": 105} if dimensions == 2 else {"radius": 11, "angle": 45}
     budget = _BUDGET.get(dimensions, _BUDGET[3]) / math.prod(fixed.values())
     if domain.ball:
-        most = _BALL_FEATURES // (3 if grid and not _vanishes(problem) else 1)
+        most = _BALL_FEATURES // (3 if grid and not _vanishes(problem) else 1) // len(problem.unknowns)
         degree = max(d for d in range(2, 25) if d == 2 or ball_sizes(len(domain.ball), d)[0] <= most)
         fixed, budget = {"degree": degree}, _BALL_BUDGET / ball_sizes(len(domain.ball), degree)[0]
     while math.prod(grid.values()) > budget and max(grid.values(), default=0) > 6:
@@ -58,7 +62,7 @@ def checked_grid(problem: Problem, given: Mapping[str, int] | None) -> Grid:
     for name, count in grid.items():
         key = f"encoder.grid.{name}"
         limits.check(keys.count(count, key), limits.AXIS_NODES, key, "Use fewer nodes.")
-        fewest = 2 if name == "degree" else 4 + problem.equation.order([name])
+        fewest = 2 if name == "degree" else 4 + problem.order([name])
         if count < fewest:
             raise SnoError(f"{key}: {count} is too few for this equation. Use at least {fewest}.")
     features = nodes = math.prod(count for name, count in grid.items() if name != "degree")
@@ -69,7 +73,37 @@ def checked_grid(problem: Problem, given: Mapping[str, int] | None) -> Grid:
     return grid
 
 
-def build_space(problem: Problem, grid: Grid | None = None) -> Space:
+def pieced_space(
+    problem: Problem, grid: Grid, cuts: Mapping[str, Sequence[float]], units: Sequence[float] | None = None
+) -> Space:
+    """A box with no condition built in. `grid` counts the nodes of each piece of an interval."""
+    domain, axes = problem.domain, list[Axis]()
+    keys.mapping(cuts, "encoder.cuts", "{x: [0.5]}", domain.intervals)
+    keys.mapping(grid, "encoder.grid", "{x: 16}", domain.coordinates)
+    counts = {name: keys.count(grid[name], f"encoder.grid.{name}") for name in domain.coordinates}
+    nodes = {name: count * (1 + len(cuts.get(name, ()))) for name, count in counts.items()}
+    limits.check(
+        math.prod(nodes.values()), limits.PIECED_NODES, "encoder.grid: the number of nodes", "Use fewer."
+    )
+    for name, (low, high) in domain.bounds.items():
+        limits.check(
+            nodes[name], limits.PIECED_AXIS_NODES, f"encoder.grid: the nodes along {name}", "Use fewer."
+        )
+        edges = [low, *cuts.get(name, ()), high]
+        if not all(first < second for first, second in itertools.pairwise(edges)):
+            raise SnoError(f"encoder.cuts.{name}: give ascending places between {low:g} and {high:g}.")
+        if counts[name] < (fewest := 3 + problem.order([name])):
+            raise SnoError(
+                f"encoder.grid.{name}: {counts[name]} is too few for this equation. Use at least {fewest}."
+            )
+        periodic = name in domain.periodic  # an odd number of nodes has as many harmonics
+        axes.append(
+            Periodic(name, (low, high), counts[name] | 1) if periodic else Pieces(name, edges, counts[name])
+        )
+    return Space(problem, axes, problem.relations, units)
+
+
+def build_space(problem: Problem, grid: Grid | None = None, units: Sequence[float] | None = None) -> Space:
     domain, grid = problem.domain, checked_grid(problem, grid)
     axes: list[Axis] = []
     built_in: list[Relation] = []
@@ -79,25 +113,23 @@ def build_space(problem: Problem, grid: Grid | None = None) -> Space:
         elif name in domain.intervals:
             constraints = _constraints(problem, name)
             built_in += constraints
-            open_conditions = problem.equation.order([name]) - len(constraints)
+            open_conditions = problem.order([name]) - len(constraints)
             spare = 2 + open_conditions if open_conditions else 0
             axes.append(Interval(name, bounds, grid[name], list(constraints.values()), spare))
         elif domain.star[:1] == (name,):
-            axes.append(
-                Radial(name, (0, 1), grid["radius"], spare=(problem.equation.order(domain.star) + 1) // 2)
-            )
+            axes.append(Radial(name, (0, 1), grid["radius"], spare=(problem.order(domain.star) + 1) // 2))
             axes.append(Periodic(domain.star[1], (0, 2 * math.pi), grid["angle"]))
         elif domain.ball[:1] == (name,):
             built_in += _vanishes(problem)
             axes.append(Ball(domain.ball, grid["degree"], bool(_vanishes(problem))))
     relations = [relation for relation in problem.relations if relation not in built_in]
-    return (StarSpace if domain.star else Space)(problem, axes, relations)
+    return (StarSpace if domain.star else Space)(problem, axes, relations, units)
 
 
 def _homogeneous(problem: Problem, condition: Relation) -> bool:
-    """Whether a condition is `constant-coefficient combination = 0` for every instance."""
+    """Whether a condition is `constant-coefficient combination = 0` for all that the axes have to hold."""
     linear = len(condition.constant_slopes) == len(condition.terms) and condition.offset.is_zero
-    return problem.fixed.get(condition.input) == 0 and bool(linear)
+    return len(problem.unknowns) == 1 and problem.homogeneous(condition) and bool(linear)
 
 
 def _constraints(problem: Problem, name: str) -> dict[Relation, Constraint]:
@@ -108,7 +140,7 @@ def _constraints(problem: Problem, name: str) -> dict[Relation, Constraint]:
             {sum(condition.terms[term]): slope for term, slope in condition.constant_slopes.items()},
         )
         for condition in problem.conditions
-        if condition.face
+        if isinstance(condition.face, Face)
         and condition.face.coordinate == name
         and _homogeneous(problem, condition)
         and not condition.order(others)
@@ -118,4 +150,8 @@ def _constraints(problem: Problem, name: str) -> dict[Relation, Constraint]:
 def _vanishes(problem: Problem) -> list[Relation]:
     """The condition u = 0 on the sphere, if it is the only one there."""
     rim = [condition for condition in problem.conditions if condition.face == RIM]
-    return rim if len(rim) == 1 and _homogeneous(problem, rim[0]) and list(rim[0].terms) == ["u"] else []
+    return (
+        rim
+        if len(rim) == 1 and _homogeneous(problem, rim[0]) and not rim[0].order(problem.coordinates)
+        else []
+    )

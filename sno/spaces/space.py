@@ -4,32 +4,48 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from sno.problem.domain import Face
+from sno.problem.domain import Face, Mean, Pins
 from sno.problem.relation import NORMAL, Orders, Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
 from sno.spaces.instance import Instance
+from sno.spaces.quadrature import Rule
 from sno.spaces.tensors import Table, along, spread
 
 if TYPE_CHECKING:
     from sno.spaces.outline import Outline
 
 Shape = dict[str, Tensor]  # Instance.shape
+Place = Face | Pins | Mean | None  # where a relation holds; None is the whole domain
+State = Sequence[Derivatives]  # of each unknown, in its unit
 
 
 class Space:
-    """Functions are tensors (batch, *shape). `relations` leaves out the conditions built into the axes."""
+    """A function is a tensor (batch, *shape), and the unknowns are (batch, unknowns, *shape).
+
+    Each unknown is held in its own unit, which `lookup` multiplies out. `relations` starts with the
+    equations, and leaves out the conditions built into the axes.
+    """
 
     deforms = False
 
-    def __init__(self, problem: Problem, axes: Sequence[Axis], relations: Sequence[Relation]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        axes: Sequence[Axis],
+        relations: Sequence[Relation],
+        units: Sequence[float] | None = None,
+    ) -> None:
         self.problem, self.axes, self.relations = problem, tuple(axes), tuple(relations)
+        self.unknowns = len(problem.unknowns)
+        self.equations = self.relations[: self.unknowns]
+        self.units = tuple(units or [1.0] * self.unknowns)
         self.shape = tuple(len(axis.nodes) for axis in axes)
         self.size = math.prod(self.shape)
         ends = list(itertools.accumulate(len(axis.names) for axis in axes))
@@ -38,8 +54,8 @@ class Space:
         self.weight_table = Table(functools.reduce(np.multiply.outer, [axis.weights for axis in axes]))
         self._nodes = [Table(axis.nodes) for axis in axes]
         self.interpolates = all(axis.ordered for axis in axes)  # with as many features as nodes, or nearly
-        # A box, whose nodes are symmetric about the middle of each axis.
-        self.mirrored = not problem.domain.curved
+        self.kept: dict[str, Any] = {}  # what solvers have built for this space, and lives as long
+        self.mirrored = all(axis.symmetric for axis in axes)
 
     @property
     def weights(self) -> Tensor:
@@ -49,30 +65,53 @@ class Space:
     @functools.cache  # noqa: B019  (a process holds a handful of spaces)
     def refined(self, factor: float) -> "Space":
         """The same domain with `factor` times the nodes per axis, and features for any smooth function."""
-        return type(self)(self.problem, [axis.refined(factor) for axis in self.axes], self.relations)
+        return self.with_axes([axis.refined(factor) for axis in self.axes])
 
-    # Faces
+    def with_axes(self, axes: Sequence[Axis]) -> "Space":
+        return type(self)(self.problem, axes, self.relations, self.units)
+
+    # Places
 
     def axis_of(self, face: Face) -> int:
-        name = face.coordinate or self.problem.domain.curved[0]
-        return next(index for index, axis in enumerate(self.axes) if name in axis.names)
+        return self.axis_along(face.coordinate or self.problem.domain.curved[0])
+
+    def axis_along(self, coordinate: str) -> int:
+        return next(index for index, axis in enumerate(self.axes) if coordinate in axis.names)
 
     @functools.cache  # noqa: B019
     def face(self, face: Face) -> tuple[int, slice, np.ndarray]:
         axis = self.axis_of(face)
         return axis, *self.axes[axis].face(face.upper)
 
-    def restrict(self, values: Tensor, face: Face | None) -> Tensor:
-        if face is None:
-            return values
-        axis, nodes, _ = self.face(face)
-        return values if values.shape[axis + 1] == 1 else values[(slice(None),) * (axis + 1) + (nodes,)]
+    @functools.cache  # noqa: B019
+    def collapsing(self, place: Pins | Mean) -> dict[int, Table]:
+        """Per axis that the place holds or averages: the row (1, nodes) that does so."""
+        if isinstance(place, Mean):
+            axes = dict.fromkeys(map(self.axis_along, place.coordinates))
+            return {
+                axis: Table(self.axes[axis].weights[None] / self.axes[axis].weights.sum()) for axis in axes
+            }
+        free = self.refined(1).axes
+        pins = {self.axis_along(name): value for name, value in place.values}
+        return {axis: Table(free[axis].interpolation(np.array([[value]]))) for axis, value in pins.items()}
 
-    def shape_of(self, face: Face | None) -> tuple[int, ...]:
-        if face is None:
-            return self.shape
-        axis, nodes, _ = self.face(face)
-        return (*self.shape[:axis], len(range(self.shape[axis])[nodes]), *self.shape[axis + 1 :])
+    def across(self, place: Place) -> dict[int, np.ndarray]:
+        """Per axis that does not run along the place: the matrix from its nodes there to independent data."""
+        if isinstance(place, Face):
+            return {self.axis_of(place): self.face(place)[2]}
+        return {} if place is None else dict.fromkeys(self.collapsing(place), np.ones((1, 1)))
+
+    def restrict(self, values: Tensor, place: Place) -> Tensor:
+        if isinstance(place, Face):
+            axis, nodes, _ = self.face(place)
+            return values if values.shape[axis + 1] == 1 else values[(slice(None),) * (axis + 1) + (nodes,)]
+        for axis, row in self.collapsing(place).items() if place else ():
+            values = values if values.shape[axis + 1] == 1 else along(values, row.like(values), axis)
+        return values
+
+    def shape_of(self, place: Place) -> tuple[int, ...]:
+        across = self.across(place)
+        return tuple(across[axis].shape[1] if axis in across else n for axis, n in enumerate(self.shape))
 
     # Coordinates
 
@@ -90,41 +129,59 @@ class Space:
             for name, column in zip(axis.names, self._nodes[index].like(like).T, strict=True)
         }
 
-    def locations(self, shape: Shape, like: Tensor, face: Face | None = None) -> Tensor:
+    def coordinates_on(self, place: Place, shape: Shape, like: Tensor) -> dict[str, Tensor]:
+        found = {name: self.restrict(values, place) for name, values in self.coordinates(shape, like).items()}
+        pins = place.values if isinstance(place, Pins) else ()  # a periodic coordinate does not interpolate
+        return found | {name: torch.full_like(found[name], value) for name, value in pins}
+
+    def locations(self, shape: Shape, like: Tensor, place: Place = None) -> Tensor:
         """(1 or batch, nodes, coordinates)."""
-        columns = [self.restrict(values, face) for values in self.coordinates(shape, like).values()]
+        columns = self.coordinates_on(place, shape, like).values()
         return torch.stack(torch.broadcast_tensors(*columns), -1).flatten(1, -2)
 
-    def points(self, instance: Instance, face: Face | None = None) -> Tensor:
-        return self.locations(instance.shape, instance.data[0], face)
+    def points(self, instance: Instance, place: Place = None) -> Tensor:
+        return self.locations(instance.shape, instance.data[0], place)
 
-    def lines(self, face: Face | None) -> tuple[np.ndarray, ...] | None:
+    def lines(self, place: Place) -> tuple[np.ndarray, ...] | None:
         """The nodes per coordinate, where the grid is their tensor product."""
         if any(len(axis.names) > 1 for axis in self.axes):
             return None
         like = torch.zeros((), dtype=torch.float64)
-        return tuple(
-            self.restrict(line, face).flatten().numpy() for line in self.coordinates({}, like).values()
-        )
+        return tuple(line.flatten().numpy() for line in self.coordinates_on(place, {}, like).values())
 
     def normals(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
         return self.coordinates(shape, like)  # on the unit sphere
 
+    def rules(self, shape: Shape, rim: bool) -> dict[tuple[str, ...], Rule]:
+        """The factors of a rule for integrals, by their coordinates."""
+        return {axis.names: axis.rule(rim) for axis in self.axes}
+
+    def series(self, features: Tensor, orders: Orders, shape: Shape) -> tuple[Tensor, Orders]:
+        """A derivative of a series in the axes' features, as a series and what `features_at` must add."""
+        return features, orders
+
     def features_at(
-        self, points: Tensor, shape: Shape, outline: "Outline | None", dtype: torch.dtype
+        self,
+        points: Tensor,
+        shape: Shape,
+        outline: "Outline | None",
+        dtype: torch.dtype,
+        orders: Orders | None = None,
     ) -> tuple[list[Tensor], Tensor]:
         """Each axis' features at physical points (1 or batch, n, d), and whether each point is inside."""
-        found = [self._axis_features(index, points, dtype) for index in range(len(self.axes))]
+        found = [self._axis_features(index, points, dtype, orders) for index in range(len(self.axes))]
         return [table for table, _ in found], functools.reduce(
             torch.logical_and, [inside for _, inside in found]
         )
 
-    def _axis_features(self, index: int, points: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    def _axis_features(
+        self, index: int, points: Tensor, dtype: torch.dtype, orders: Orders | None
+    ) -> tuple[Tensor, Tensor]:
         axis, own = self.axes[index], points[..., self.columns[index]]
         inside = axis.contains(own)
         # Far outside, a polynomial overflows, and its NaN would reach the gradients of the other points.
         own = torch.where(inside[..., None], own, self._nodes[index].like(own)[0])
-        return axis.features(own).to(dtype), inside
+        return axis.features(own, orders and orders[self.columns[index]]).to(dtype), inside
 
     # Geometry: a fixed domain has none.
 
@@ -152,7 +209,15 @@ class Space:
         """The relation's terms that one matrix cannot capture for all instances."""
         return relation.varying
 
+    def local_terms(self, relation: Relation) -> tuple[str, ...]:
+        """Those of the varying terms that a rule applied at each node can make up for."""
+        return relation.varying
+
     # Derivatives
+
+    def state(self, u: Tensor, shape: Shape) -> State:
+        """(batch, unknowns, *shape) -> each unknown's derivatives."""
+        return [self.derivatives(values, shape) for values in u.unbind(1)]
 
     def derivatives(self, values: Tensor, shape: Shape) -> Derivatives:
         """Physical derivatives of a combination of the features, each computed once."""
@@ -184,26 +249,29 @@ class Space:
         return derivatives
 
     def lookup(
-        self,
-        face: Face | None,
-        u: Derivatives | None,
-        given: Mapping[str, Tensor],
-        shape: Shape,
-        like: Tensor,
+        self, place: Place, u: State | None, given: Mapping[str, Tensor], shape: Shape, like: Tensor
     ) -> Callable[[str], Tensor]:
-        """The value on a face of each name that a relation can hold."""
+        """The value at a place of each name that a relation can hold, in the user's units."""
+        unknowns = self.problem.unknowns
 
         @functools.cache
         def value(name: str) -> Tensor:
             function, orders = self.problem.names.derivatives.get(name, (name, self.zero))
-            if function == "u" and u is not None:
-                whole = u(orders)
-            elif any(orders):
+            if function in unknowns and u is not None:
+                index = unknowns.index(function)
+                found = self._at(place, u[index](orders), shape)
+                return found if self.units[index] == 1 else found * self.units[index]
+            if any(orders):
                 whole = self.refined(1).derivatives(given[function], shape)(orders)
             elif name.startswith(NORMAL):
                 whole = self.normals(shape, like)[name.removeprefix(NORMAL)]
+            elif name in given:
+                whole = given[name]
             else:
-                whole = given[name] if name in given else self.coordinates(shape, like)[name]
-            return self.restrict(whole, face)
+                return self.coordinates_on(place, shape, like)[name]
+            return self.restrict(whole, place)
 
         return value
+
+    def _at(self, place: Place, values: Tensor, shape: Shape) -> Tensor:
+        return self.restrict(values, place)

@@ -8,16 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sno.problem.domain import RIM, STAR_RADIUS, Face
+from sno.problem.domain import RIM, STAR_RADIUS, Mean
 from sno.problem.expressions import evaluate
-from sno.problem.relation import Orders, Relation, total_order
+from sno.problem.relation import NORMAL, Orders, Relation, total_order
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
 from sno.spaces.interval import Interval, lobatto
 from sno.spaces.outline import Outline
+from sno.spaces.quadrature import Rule
 from sno.spaces.shapes import draw_radii
-from sno.spaces.space import Shape, Space
-from sno.spaces.tensors import Table, along, spread
+from sno.spaces.space import Place, Shape, Space
+from sno.spaces.tensors import Table, along, spread, transform
 
 # What the training shapes cover.
 _ELONGATION = 12.0
@@ -33,6 +34,8 @@ REACH = 1.02
 class Radial(Interval):
     """rho in (0, 1] with the weight rho, which leaves no node on the singular centre."""
 
+    symmetric = False
+
     def quadrature(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         nodes, weights = lobatto(count + 1)
         return nodes[1:], (weights * (nodes + 1))[1:]
@@ -43,8 +46,14 @@ class StarSpace(Space):
 
     deforms = True
 
-    def __init__(self, problem: Problem, axes: Sequence[Axis], relations: Sequence[Relation]) -> None:
-        super().__init__(problem, axes, relations)
+    def __init__(
+        self,
+        problem: Problem,
+        axes: Sequence[Axis],
+        relations: Sequence[Relation],
+        units: Sequence[float] | None = None,
+    ) -> None:
+        super().__init__(problem, axes, relations, units)
         self.plane = problem.domain.star
         self.radial = self.axis_of(RIM)
         self.angular = self.radial + 1
@@ -102,15 +111,43 @@ class StarSpace(Space):
         blocks[self.radial : self.angular + 1] = [(slice(self.radial, self.angular + 1), points)]
         return blocks
 
-    def lines(self, face: Face | None) -> None:
+    def lines(self, place: Place) -> None:
         return None
 
     def normals(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
         x, y = (self._turned(rim) for rim in self._rim(shape))
         return {self.plane[0]: y / x.hypot(y), self.plane[1]: -x / x.hypot(y)}
 
+    def rules(self, shape: Shape, rim: bool) -> dict[tuple[str, ...], Rule]:
+        like, place = shape["star radii"], RIM if rim else None
+        values = {name: self.coordinates_on(place, shape, like)[name] for name in self.plane}
+        if rim:
+            values |= {NORMAL + name: normal for name, normal in self.normals(shape, like).items()}
+            weights = torch.hypot(*map(self._turned, self._rim(shape)))
+        else:
+            shares = torch.from_numpy(self.axes[self.radial].weights / 2)  # those of rho d rho
+            weights = self._jacobian(shape) * spread(shares[None], self.radial, len(self.axes))
+        weights = weights.flatten(1) * 2 * math.pi / self.shape[self.angular]
+        others = {axis.names: axis.rule() for axis in self.axes if axis.names[0] not in self.plane}
+        return others | {self.plane: Rule(weights, {name: x.flatten(1) for name, x in values.items()})}
+
+    def series(self, features: Tensor, orders: Orders, shape: Shape) -> tuple[Tensor, Orders]:
+        """Derivatives in the plane are taken on the grid, where the map is known."""
+        planar = tuple(n * (axis in (self.radial, self.angular)) for axis, n in enumerate(orders))
+        if not any(planar):
+            return features, orders
+        values = transform(features, [Table(axis.table()) for axis in self.axes])
+        derived = self.derivatives(values, {name: part.to(values) for name, part in shape.items()})(planar)
+        rest = tuple(n - taken for n, taken in zip(orders, planar, strict=True))
+        return transform(derived, [axis.analysis for axis in self.axes]), rest
+
     def features_at(
-        self, points: Tensor, shape: Shape, outline: Outline | None, dtype: torch.dtype
+        self,
+        points: Tensor,
+        shape: Shape,
+        outline: Outline | None,
+        dtype: torch.dtype,
+        orders: Orders | None = None,
     ) -> tuple[list[Tensor], Tensor]:
         assert outline is not None
         radii, circle = shape["star radii"].flatten(1), self.axes[self.angular]
@@ -128,7 +165,7 @@ class StarSpace(Space):
         rho = (distance.to(dtype) / (series[:, None] @ harmonics.mT)[:, 0]).clamp(0, REACH)
         tables = {self.radial: self.axes[self.radial].features(rho[..., None]), self.angular: harmonics}
         for index in set(range(len(self.axes))) - set(tables):
-            tables[index], within = self._axis_features(index, points, dtype)
+            tables[index], within = self._axis_features(index, points, dtype, orders)
             inside = inside & within
         return [tables[index] for index in range(len(self.axes))], inside
 
@@ -188,13 +225,25 @@ class StarSpace(Space):
         order = relation.order(self.plane)
         if not order:
             return 1.0
-        # r^2, as the grid's own Jacobian: at a corner, only that keeps the equation in divergence form.
+        return (self._jacobian(shape) / STAR_RADIUS**2) ** (order / 2)
+
+    def _jacobian(self, shape: Shape) -> Tensor:
+        """r^2, as the grid's own Jacobian: at a corner, only that keeps the equation in divergence form."""
         x, y = self._rim(shape)
-        return ((x * self._turned(y) - y * self._turned(x)) / STAR_RADIUS**2) ** (order / 2)
+        return x * self._turned(y) - y * self._turned(x)
+
+    def _at(self, place: Place, values: Tensor, shape: Shape) -> Tensor:
+        if isinstance(place, Mean):
+            areas = self._jacobian(shape)
+            values = values * areas / areas.mean(self.angular + 1, keepdim=True)
+        return self.restrict(values, place)
 
     def varying(self, relation: Relation) -> tuple[str, ...]:
         moves = relation.order(self.plane) or set(relation.names) - {*relation.terms, *self.problem.ranges}
-        return tuple(relation.terms) if moves else relation.varying
+        return tuple(relation.terms) if moves or isinstance(relation.face, Mean) else relation.varying
+
+    def local_terms(self, relation: Relation) -> tuple[str, ...]:
+        return ()  # a shape acts from afar
 
     # Derivatives
 

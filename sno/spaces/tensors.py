@@ -2,6 +2,7 @@
 
 import functools
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from typing import ParamSpec, TypeVar
 
@@ -13,6 +14,7 @@ from sno.problem.elementary import product
 from sno.spaces.precision import exact_products
 
 Arguments = ParamSpec("Arguments")
+Owner = TypeVar("Owner")
 Result = TypeVar("Result")
 
 
@@ -70,3 +72,16 @@ def full_precision(function: Callable[Arguments, Result]) -> Callable[Arguments,
         return function(*arguments, **options)
 
     return guarded
+
+
+def once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
+    """A cache that does not keep a model alive."""
+    known: weakref.WeakKeyDictionary[Owner, Result] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(function)
+    def recall(owner: Owner) -> Result:
+        if owner not in known:
+            known[owner] = function(owner)
+        return known[owner]
+
+    return recall

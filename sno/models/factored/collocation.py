@@ -1,0 +1,389 @@
+"""A linearised problem on a box as a square sparse system in the values at the nodes.
+
+The equations hold at the nodes, except where the conditions and the seams between pieces take their rows.
+The initial conditions act as a jump before the first node, which makes each piece in time a Lobatto IIIC
+step. Along a `uniform` axis the slopes are averaged, and the system splits: by harmonics on a period, and
+by the Schur form of the derivative in time.
+"""
+
+import functools
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import numpy as np
+import scipy.sparse
+import torch
+from torch import Tensor
+
+from sno.models.factored.layout import Layout, Slot, layout_of
+from sno.models.factored.sweep import Sweep, dissection, schur_by_pieces
+from sno.problem.domain import START, TIME, Face, Mean
+from sno.problem.expressions import evaluate
+from sno.problem.names import names_in
+from sno.spaces.pieces import Pieces
+from sno.spaces.space import Place, Space
+from sno.spaces.tensors import Table, along, spread
+
+Slopes = Sequence[Mapping[str, Tensor]]  # per relation and term, (1, *the place's shape) or broadcastable
+Sparse = scipy.sparse.csr_array
+
+
+def uniform_axes(space: Space) -> list[int]:
+    """The axes along which one factorisation can serve: no fixed coefficient changes along them."""
+    fixed = {
+        name
+        for relation in space.relations
+        for term, slope in relation.slopes.items()
+        if term not in relation.varying
+        for name in names_in(slope)
+    }
+    layout = layout_of(space.problem)
+    swept = layout is not None and layout.starts and len(space.axes) > 2  # else the whole is sparse enough
+    return [
+        index
+        for index, axis in enumerate(space.axes)
+        if axis.names[0] not in fixed and (axis.period or (swept and axis.names == (TIME,)))
+    ]
+
+
+def slopes_at(space: Space, u: Tensor, given: Mapping[str, Tensor]) -> Slopes:
+    state, zero = space.state(u, {}), u.new_zeros((1,) * (u.ndim - 1))
+    lookups = (space.lookup(relation.face, state, given, {}, u) for relation in space.relations)
+    return [
+        {name: zero + evaluate(slope, lookup) for name, slope in relation.slopes.items()}
+        for relation, lookup in zip(space.relations, lookups, strict=True)
+    ]
+
+
+def linearised(space: Space, slopes: Slopes, u: Tensor) -> dict[int, Tensor]:
+    """What each relation, with these slopes, gives on u."""
+    state, sides = space.state(u, {}), {}
+    for index, (relation, own) in enumerate(zip(space.relations, slopes, strict=True)):
+        lookup = space.lookup(relation.face, state, {}, {}, u)
+        sides[index] = functools.reduce(torch.add, (slope * lookup(name) for name, slope in own.items()))
+    return sides
+
+
+class Collocation:
+    """What does not depend on the slopes. `shape` is that of one system: the grid's, less a swept time."""
+
+    def __init__(self, space: Space, uniform: Collection[int]) -> None:
+        layout = layout_of(space.problem)
+        assert layout is not None
+        self.space, self.uniform = space, uniform
+        self.layout: Layout = layout
+        self.time = space.axis_of(START) if layout.starts else None
+        self.swept = self.time if self.time in uniform else None
+        self.harmonic = [index for index in uniform if index != self.swept]
+        self.shape = tuple(
+            1 if index == self.swept else axis.size if index in self.harmonic else len(axis.nodes)
+            for index, axis in enumerate(space.axes)
+        )
+        self.nodes = math.prod(self.shape)
+        self._numbers = np.arange(space.unknowns * self.nodes).reshape(-1, *self.shape)
+        self._free = np.ones(self._numbers.shape, bool)
+        self.rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by relation: its rows, and their nodes
+        self._seams = self._take_rows()
+        self._columns = self._add_borders()
+        counts = [getattr(axis, "count", 0) for axis in space.axes]
+        order = dissection(np.moveaxis(self._numbers, 0, -1), counts, self.harmonic)
+        self.order = np.r_[order, len(order) : self.size]  # in which the system is eliminated
+        self.ranks = self.order.argsort()
+
+    # Matrices
+
+    def _pieces(self, axis: int) -> Pieces:
+        own = self.space.axes[axis]
+        assert isinstance(own, Pieces)
+        return own
+
+    @functools.cached_property
+    def in_time(self) -> np.ndarray:
+        """The derivative, of a function that is zero before the start."""
+        assert self.time is not None
+        axis = self._pieces(self.time)
+        matrix = axis.differentiation((1,))[0].array.copy()
+        matrix[0, 0] += axis.penalties[0]
+        return matrix
+
+    @functools.cached_property
+    def schur(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.swept is None:
+            return np.ones((1, 1)), np.ones((1, 1))
+        return schur_by_pieces(self.in_time, self._pieces(self.swept).count)
+
+    def _derivative(self, axis: int, order: int) -> np.ndarray:
+        own = self.space.axes[axis]
+        if not order or axis == self.swept:
+            return np.eye(self.shape[axis])
+        if axis == self.time:
+            return np.linalg.matrix_power(self.in_time, order)
+        if axis in self.harmonic:
+            matrix = own.analysis.array @ own.table((order,))
+            return matrix * (np.abs(matrix) > 1e-9 * np.abs(matrix).max(0))
+        return own.differentiation((order,))[0].array
+
+    def _picking(self, place: Place) -> dict[int, np.ndarray]:
+        """Per axis across the place: the row that evaluates there."""
+        if isinstance(place, Face):
+            axis, nodes, _ = self.space.face(place)
+            return {axis: np.eye(self.shape[axis])[nodes]}
+        rows = {axis: row.array for axis, row in self.space.collapsing(place).items()} if place else {}
+        for axis in rows.keys() & self.harmonic:
+            row = rows[axis] @ self.space.axes[axis].table()
+            rows[axis] = row * (np.abs(row) > 1e-12)
+        return rows
+
+    def _product(self, factors: Mapping[int, np.ndarray]) -> Sparse:
+        lines = (
+            Sparse(factors[axis]) if axis in factors else scipy.sparse.eye_array(length)
+            for axis, length in enumerate(self.shape)
+        )
+        return Sparse(functools.reduce(functools.partial(scipy.sparse.kron, format="csr"), lines))
+
+    def _placed(self, matrix: Sparse, rows: np.ndarray, unknown: int) -> scipy.sparse.coo_array:
+        """A matrix on one unknown's nodes, as some rows of the whole system."""
+        own = matrix.tocoo()
+        entries = own.data * self.space.units[unknown], (rows[own.row], own.col + unknown * self.nodes)
+        return scipy.sparse.coo_array(entries, shape=(self.size, self.size))
+
+    @functools.cache  # noqa: B019  (a process holds a handful)
+    def _term(self, index: int, term: str) -> tuple[scipy.sparse.coo_array, np.ndarray]:
+        """A term's entries at unit slope, and the node of the place at which each takes its slope."""
+        relation, (rows, nodes) = self.space.relations[index], self.rows[index]
+        factors = {axis: self._derivative(axis, order) for axis, order in enumerate(relation.terms[term])}
+        factors |= {axis: row @ factors[axis] for axis, row in self._picking(relation.face).items()}
+        matrix = self._product(factors)[nodes]
+        return self._placed(matrix, rows, relation.owners[term]), nodes[matrix.tocoo().row]
+
+    # Rows
+
+    def _take(self, equation: int, axis: int, node: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of a plane of nodes that nothing has taken yet, and their places in the plane."""
+        plane = (equation, *[slice(None)] * axis, slice(node, node + 1))
+        places = np.flatnonzero(self._free[plane])
+        self._free[plane] = False
+        return self._numbers[plane].ravel()[places], places
+
+    def _node(self, slot: Slot, piece: int) -> int:
+        count = self._pieces(self.space.axis_of(slot.face)).count
+        return piece * count + (count - 1 - slot.depth if slot.face.upper else slot.depth)
+
+    def _take_rows(self) -> list[tuple[Slot, int, int | None, tuple[np.ndarray, np.ndarray]]]:
+        """Returns the rows inside: their slot, their piece, and the order of the derivative that they join."""
+        space, layout, inner = self.space, self.layout, []
+        # At a corner, a condition on a value comes before one on a derivative.
+        for index in sorted(layout.slots, key=lambda i: max(map(sum, space.relations[i].terms.values()))):
+            slot = layout.slots[index]
+            axis = space.axis_of(slot.face)
+            last = self._pieces(axis).pieces - 1
+            self.rows[index] = self._take(slot.equation, axis, self._node(slot, last * slot.face.upper))
+        for name in layout.lines:
+            axis = space.axis_along(name)
+            pieces = range(self._pieces(axis).pieces)
+            claims: list[tuple[Slot, int, int | None]] = [
+                (slot, piece, None)
+                for slot in layout.extrapolated
+                if slot.face.coordinate == name
+                for piece in pieces
+            ]
+            for equation in range(space.unknowns):
+                for order, slot in enumerate(layout.seams(equation, name)):
+                    claims += [(slot, piece - slot.face.upper, order) for piece in pieces[1:]]
+            inner += [
+                (*claim, self._take(claim[0].equation, axis, self._node(*claim[:2]))) for claim in claims
+            ]
+        for equation in range(space.unknowns):
+            nodes = np.flatnonzero(self._free[equation])
+            self.rows[equation] = nodes + equation * self.nodes, nodes
+        return inner
+
+    def _add_borders(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The entries of the free sources. One that the data does not need comes out as zero."""
+        space, columns = self.space, []
+        self.size = self._numbers.size
+        for number, (index, equation) in enumerate(self.layout.borders.items()):
+            place, lacking = space.relations[index].face, self.layout.lacks_row(index)
+            profiles = {}
+            for axis in self._picking(place):
+                own, line = space.axes[axis], np.linspace(-1, 1, self.shape[axis])
+                if lacking:  # the equation gives way at a node next to an end
+                    profile = (
+                        np.arange(len(line)) == np.flatnonzero(self._free_along(equation, axis))[-1 - number]
+                    )
+                elif axis in self.harmonic:
+                    profile = np.arange(len(line)) == 0
+                else:  # tilted differently for each, as they may hold a rotation too
+                    tilt = (
+                        0 if isinstance(place, Mean) else math.sin(1 + 2 * number + 5 * axis * (number + 1))
+                    )
+                    profile = 1 + tilt * (own.nodes[:, 0] - np.mean(own.bounds)) / np.ptp(own.bounds)
+                profiles[axis] = profile[:, None].astype(float)
+            sources = self._product(profiles).tocoo()
+            kept, count = self._free[equation].ravel()[sources.row], sources.shape[1]
+            columns.append(
+                (sources.data[kept], sources.row[kept] + equation * self.nodes, sources.col[kept] + self.size)
+            )
+            self.rows[index] = self.size + np.arange(count), np.arange(count)
+            self.size += count
+        return columns
+
+    def _free_along(self, equation: int, axis: int) -> np.ndarray:
+        return np.moveaxis(self._free[equation], axis, 0).reshape(self.shape[axis], -1).any(1)
+
+    @functools.cached_property
+    def _joins(self) -> list[tuple[tuple[int, str, str] | None, scipy.sparse.coo_array]]:
+        """The rows inside. A part that names (equation, term, term) is scaled by the ratio of their slopes."""
+        space, parts = self.space, []
+        for slot, piece, order, (rows, nodes) in self._seams:
+            axis, unknown = space.axis_of(slot.face), self.layout.pairing[slot.equation]
+
+            def rows_of(
+                line: np.ndarray, owner: int, axis: int = axis, at: tuple = (rows, nodes)
+            ) -> scipy.sparse.coo_array:
+                return self._placed(self._product({axis: line[None]})[at[1]], at[0], owner)
+
+            if order is None:
+                parts.append((None, rows_of(self._extrapolation(slot, piece), unknown)))
+                continue
+            after = (piece + slot.face.upper) * self._pieces(axis).count
+            derivative, identity = self._derivative(axis, order), np.eye(self.shape[axis])
+            parts.append((None, rows_of(derivative[after] - derivative[after - 1], unknown)))
+            # A multiplier may jump, and it is the whole flux that is continuous.
+            equation = space.equations[slot.equation]
+            pure = {
+                (equation.owners[name], o[axis]): name
+                for name, o in equation.terms.items()
+                if sum(o) == o[axis]
+            }
+            for multiplier in self.layout.multipliers if order == 1 else ():
+                if (multiplier, 1) in pure and (unknown, 2) in pure:
+                    ratio = slot.equation, pure[multiplier, 1], pure[unknown, 2]
+                    parts.append((ratio, rows_of(identity[after] - identity[after - 1], multiplier)))
+        return parts
+
+    def _extrapolation(self, slot: Slot, piece: int) -> np.ndarray:
+        """The row that says that a piece's end lies on the polynomial through its inner nodes."""
+        axis = self._pieces(self.space.axis_of(slot.face))
+        table, end = axis.unit.table()[:, :-2], -1 if slot.face.upper else 0
+        row = np.zeros((axis.pieces, axis.count))
+        row[piece, 1:-1], row[piece, end] = -np.linalg.solve(table[1:-1].T, table[end]), 1
+        return row.ravel()
+
+    # Factoring
+
+    def averaged(self, slope: Tensor) -> Tensor:
+        for axis in self.uniform:
+            if slope.shape[axis + 1] > 1:
+                slope = along(slope, Table(self.space.axes[axis].weights[None]).like(slope), axis)
+        return slope
+
+    def factor(self, slopes: Slopes) -> "Factors":
+        """Raises `Singular`."""
+        space = self.space
+        slopes = [{name: self.averaged(x.detach().cpu()) for name, x in own.items()} for own in slopes]
+        joins = [
+            one
+            * (
+                1
+                if ratio is None
+                else float(slopes[ratio[0]][ratio[1]].mean() / slopes[ratio[0]][ratio[2]].mean())
+            )
+            for ratio, one in self._joins
+        ]
+        entries = {0: [*self._columns, *((one.data, one.row, one.col) for one in joins)]}
+        for index in self.rows:
+            relation = space.relations[index]
+            across = space.across(relation.face)
+            shape = [1 if axis in across else length for axis, length in enumerate(self.shape)]
+            for term, orders in relation.terms.items():
+                matrix, nodes = self._term(index, term)
+                values = matrix.data * np.broadcast_to(slopes[index][term].numpy()[0], shape).ravel()[nodes]
+                power = 0 if self.swept is None else orders[self.swept]
+                entries.setdefault(power, []).append((values, matrix.row, matrix.col))
+        matrices = [
+            self._assembled(entries.get(power, []))[self.order][:, self.order]
+            for power in range(max(entries) + 1)
+        ]
+        inner = self._assembled([(one.data, one.row, one.col) for one in joins])
+        return Factors(self, slopes, Sweep(matrices, self.schur), inner)
+
+    def _assembled(self, entries: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Sparse:
+        if not entries:
+            return Sparse((self.size, self.size))
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        matrix = Sparse((values, (rows, columns)), shape=(self.size, self.size))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+class Factors:
+    """The inverse of one linearisation."""
+
+    def __init__(self, collocation: Collocation, slopes: Slopes, sweep: Sweep, joins: Sparse) -> None:
+        self.collocation, self.space = collocation, collocation.space
+        self.slopes, self.sweep, self.joins = slopes, sweep, joins
+
+    def solve(self, sides: Mapping[int, Tensor], mend: Tensor | None = None) -> Tensor:
+        """Right-hand sides by relation, the rest being zero -> the unknowns, in float64.
+
+        Added to the unknowns `mend`, the result closes the gaps that they have between pieces.
+        """
+        own, space = self.collocation, self.space
+        sides = {index: values.double() for index, values in sides.items()}
+        for index, values in list(self._from_the_start(sides)):
+            sides[index] = sides[index] + values if index in sides else values
+        like = max(sides.values(), key=len)
+        whole = like.new_zeros(len(like), len(own.schur[0]), own.size)
+        for index in sorted(sides.keys() & own.rows.keys()):
+            rows, nodes = own.rows[index]
+            values = sides[index].expand(len(like), *space.shape_of(space.relations[index].face))
+            whole[..., rows] = self._packed(values)[..., nodes]
+        if mend is not None and self.joins.nnz:
+            packed = torch.cat([self._packed(values) for values in mend.detach().unbind(1)], 2).cpu()
+            gaps = self.joins[:, : packed.shape[2]] @ packed.flatten(0, 1).numpy().T
+            whole = whole - torch.from_numpy(gaps.T).reshape(whole.shape).to(whole)
+        found = self.sweep(whole[..., own.order])[..., own.ranks[: space.unknowns * own.nodes]].unflatten(
+            2, (-1, own.nodes)
+        )
+        found = found.transpose(1, 2).reshape(-1, len(own.schur[0]), *own.shape)
+        found = found[:, 0] if own.swept is None else found.squeeze(own.swept + 2).movedim(1, own.swept + 1)
+        for axis in own.harmonic:
+            found = along(found, _synthesis(space, axis).like(found), axis)
+        return found.unflatten(0, (len(like), -1))
+
+    def _packed(self, values: Tensor) -> Tensor:
+        """(batch, *a place's shape) -> (batch, swept nodes in time, the nodes of one system)."""
+        own = self.collocation
+        for axis in own.harmonic:
+            if values.shape[axis + 1] > 1:
+                values = along(values, self.space.axes[axis].analysis.like(values), axis)
+        values = values[:, None] if own.swept is None else values.movedim(own.swept + 1, 1)
+        return values.reshape(*values.shape[:2], -1)
+
+    def _from_the_start(self, sides: Mapping[int, Tensor]) -> Iterator[tuple[int, Tensor]]:
+        """What the initial conditions add to each term with a derivative in time."""
+        own, space = self.collocation, self.space
+        starts = {key: index for key, index in own.layout.starts.items() if index in sides}
+        if own.time is None or not starts:
+            return
+        for index in own.rows:
+            relation = space.relations[index]
+            for term, orders in relation.terms.items():
+                for lower in range(orders[own.time]):
+                    if (source := starts.get((relation.owners[term], lower))) is None:
+                        continue
+                    (factor,) = space.relations[source].constant_slopes.values()
+                    start = sides[source].expand(-1, *space.shape_of(START))
+                    start = space.along_axes(start, (*orders[: own.time], 0, *orders[own.time + 1 :]))
+                    jump = np.linalg.matrix_power(own.in_time, orders[own.time] - 1 - lower)[:, 0]
+                    jump = torch.from_numpy(jump * own._pieces(own.time).penalties[0] / factor).to(start)
+                    values = space.restrict(
+                        start * spread(jump[None], own.time, len(own.shape)), relation.face
+                    )
+                    yield index, values * self.slopes[index][term].to(start)
+
+
+@functools.lru_cache(maxsize=64)
+def _synthesis(space: Space, axis: int) -> Table:
+    return Table(space.axes[axis].table())

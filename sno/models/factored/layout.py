@@ -1,0 +1,179 @@
+"""Which equation's rows each condition takes over, so that a problem on a box is a square system.
+
+This follows from the text alone, whatever the grid.
+"""
+
+import functools
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sno.problem.domain import START, TIME, Face, Pins
+from sno.problem.relation import Relation
+from sno.problem.statement import Problem
+
+_FORBIDDEN = 1e6
+_DEEPEST = 6
+
+
+class NotSquare(Exception):
+    """The conditions do not fit the equations' rows one to one."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """An equation's row at the node that lies `depth` nodes inside a face."""
+
+    equation: int
+    face: Face
+    depth: int
+
+
+class Layout:
+    """Each equation is paired with the unknown that it determines.
+
+    A multiplier, such as a pressure, is an unknown that its own equation does not hold. It has two degrees
+    fewer: at the ends of each piece it is extrapolated, in place of that equation.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        if problem.domain.curved:
+            raise NotSquare
+        self.problem = problem
+        self.pairing = self._pair()
+        self.constraints = [i for i, j in enumerate(self.pairing) if j not in self._owners(i)]
+        self.multipliers = [self.pairing[equation] for equation in self.constraints]
+        self.starts = self._starts()  # (unknown, order in time) -> the relation that gives it
+        self.lines = [name for name in problem.domain.intervals if name != TIME or not self.starts]
+        self.slots: dict[int, Slot] = {}  # by relation
+        self.extrapolated: list[Slot] = []
+        for name in self.lines:
+            for upper in (False, True):
+                self._assign(Face(name, upper))
+        self.borders = {  # a condition at a point or on a mean adds a row, and a free source to one equation
+            index: self.pairing.index(next(iter(relation.owners.values())))
+            for index, relation in enumerate(problem.relations)
+            if relation.face is not None and not isinstance(relation.face, Face)
+        }
+
+    def order(self, relation: Relation, coordinate: str, unknown: int | None = None) -> int:
+        column = self.problem.coordinates.index(coordinate)
+        own = (name for name, owner in relation.owners.items() if unknown in (None, owner))
+        return max((relation.terms[name][column] for name in own), default=0)
+
+    def taken(self, equation: int, coordinate: str) -> list[Slot]:
+        """The rows that conditions take from an equation at the two ends."""
+        slots = self.slots.values()
+        return [one for one in slots if one.equation == equation and one.face.coordinate == coordinate]
+
+    def seams(self, equation: int, coordinate: str) -> list[Slot]:
+        """The rows that each piece gives up, for as many derivatives to be continuous."""
+        if equation in self.constraints:
+            return []
+        order = self.order(self.problem.equations[equation], coordinate, self.pairing[equation])
+        if len(slots := self.taken(equation, coordinate)) == order:
+            return slots
+        return [Slot(equation, Face(coordinate, bool(row % 2)), row // 2) for row in range(order)]
+
+    def can_cut(self, coordinate: str) -> bool:
+        """Pieces join where the highest derivative of each unknown stands in its own equation."""
+        if coordinate not in self.lines:
+            return coordinate == TIME and bool(self.starts)
+        equations, singular = self.problem.equations, {face.coordinate for face in self.problem.singular}
+        for index, unknown in enumerate(self.pairing):
+            own = self.order(equations[index], coordinate, unknown)
+            others = max(self.order(equation, coordinate, unknown) for equation in equations)
+            whole = len(self.taken(index, coordinate)) == own or (own == 2 and coordinate in singular)
+            if index not in self.constraints and (others > own or not whole):
+                return False
+        return True
+
+    def lacks_row(self, relation: int) -> str | None:
+        """The coordinate along which a condition at a point stands in for one at an end."""
+        place, equation = self.problem.relations[relation].face, self.borders[relation]
+        if (
+            not isinstance(place, Pins)
+            or len(place.values) > 1
+            or (name := place.values[0][0]) not in self.lines
+        ):
+            return None
+        order = self.order(self.problem.equations[equation], name, self.pairing[equation])
+        return name if len(self.taken(equation, name)) < order else None
+
+    def _owners(self, equation: int) -> set[int]:
+        return set(self.problem.equations[equation].owners.values())
+
+    def _pair(self) -> list[int]:
+        problem = self.problem
+        merit = np.zeros((len(problem.unknowns),) * 2)
+        for row, equation in zip(merit, problem.equations, strict=True):
+            for name, orders in equation.terms.items():
+                in_time = orders[problem.coordinates.index(TIME)] if TIME in problem.coordinates else 0
+                # A diffusing unknown keeps its equation even where another's rate stands in it.
+                worth = 0.1 + (sum(orders) - in_time) ** 2 + 3.5 * in_time**2
+                row[equation.owners[name]] = max(row[equation.owners[name]], worth)
+        return linear_sum_assignment(merit, maximize=True)[1].tolist()
+
+    def _starts(self) -> dict[tuple[int, int], int]:
+        """Empty unless the start gives each unknown, and each of its lower derivatives in time, as such."""
+        problem, starts = self.problem, {}
+        if TIME not in problem.domain.intervals:
+            return {}
+        for index, relation in enumerate(problem.relations):
+            place = relation.face
+            if place == START:
+                (name, orders), *others = relation.terms.items()
+                order = self.order(relation, TIME)
+                if (
+                    others
+                    or sum(orders) > order
+                    or not (relation.constant_slopes and relation.offset.is_zero)
+                ):
+                    return {}
+                starts[relation.owners[name], order] = index
+            elif place == Face(TIME) or (isinstance(place, Pins) and TIME in dict(place.values)):
+                return {}
+        needed = {
+            (unknown, order)
+            for unknown in range(len(problem.unknowns))
+            for order in range(max(self.order(equation, TIME, unknown) for equation in problem.equations))
+        }
+        return starts if needed <= starts.keys() else {}
+
+    def _assign(self, face: Face) -> None:
+        relations, name = self.problem.relations, face.coordinate
+        assert name is not None
+        conditions = [index for index, relation in enumerate(relations) if relation.face == face]
+        slots = [Slot(i, face, depth) for i in range(len(self.pairing)) for depth in range(_DEEPEST)]
+        costs = np.array([[self._cost(relations[index], slot) for slot in slots] for index in conditions])
+        for row, column in zip(*linear_sum_assignment(costs.reshape(-1, len(slots))), strict=True):
+            if costs[row, column] >= _FORBIDDEN:
+                raise NotSquare
+            self.slots[conditions[row]] = slots[column]
+        counts = Counter(slot.equation for slot in self.slots.values() if slot.face.coordinate == name)
+        if any(count > max(2, self.order(relations[index], name)) for index, count in counts.items()):
+            raise NotSquare
+        if name != TIME:
+            self.extrapolated += [Slot(equation, face, 0) for equation in self.constraints]
+
+    def _cost(self, condition: Relation, slot: Slot) -> float:
+        name, equation = slot.face.coordinate, self.problem.equations[slot.equation]
+        assert name is not None
+        unknown, held = self.pairing[slot.equation], set(condition.owners.values())
+        if slot.equation in self.constraints:
+            return 50 if held == {unknown} and not slot.depth else _FORBIDDEN
+        if slot.depth >= self.order(equation, name):
+            return _FORBIDDEN
+        fit = 10 + 5 * self.order(condition, name, unknown) if unknown in held else 0
+        # The higher a condition's derivative, the deeper its row, which keeps the corners independent.
+        return 70 * slot.depth - slot.depth * self.order(condition, name) - fit
+
+
+@functools.lru_cache(maxsize=16)
+def layout_of(problem: Problem) -> Layout | None:
+    try:
+        return Layout(problem)
+    except NotSquare:
+        return None
