@@ -1,6 +1,5 @@
 """Puts the parts of the error estimate together, and says why an answer is not to be trusted."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,22 +9,18 @@ from torch import Tensor
 
 from sno.inputs.given import Inputs
 from sno.inputs.sparse import ROUGH
-from sno.models.operator import OperatorTransformer
-from sno.spaces.instance import Instance
-from sno.trust import estimate
+from sno.models.basis import Basis
+from sno.trust.guards import CHAOS, TRUSTED_ERROR, UNCONVERGED
+from sno.trust.refinement import RefinementAudit
 from sno.trust.solver import Solver
+from sno.trust.spectral import SpectralAudit
 
-TRUSTED_ERROR = 0.05
-_UNCONVERGED = 1e-3  # defect, relative to u
-_ROUNDING = 1e-7  # the linear path is stored in float32
-_RANGE_MARGIN = 1e-3
-_NOTICEABLE = 1e-3  # change in an input between its readings
-
-# Where a rollout amplifies errors this much, one perturbed trajectory can be as far from typical.
-_SENSITIVE = 100.0
+_ROUNDING = 1e-7  # a regression is stored in float32
+_FLAT = 1e-4  # of an unknown's size: one that varies less counts as constant
+_NEGLIGIBLE = 1e-3  # of the largest unknown, each in its unit: a smaller one counts as zero
 
 # How far each part may fall short of the error that it stands for. An input's own part counts as "reading".
-_SAFETY = {"zero-shot": 1.1, "basis": 1.6, "residual": 3.0, "reading": 3.0}
+_SAFETY = {"zero-shot": 1.1, "basis": 1.6, "residual": 3.0, "reading": 3.0, "grid": 2.5, "time": 1.6}
 _REASONS = {
     "zero-shot": "the zero-shot prediction is far from the finetuned one: the inputs may be larger or "
     "rougher than the prior's. Solve with finetuning, or train with more steps.operator or a wider prior.",
@@ -33,154 +28,88 @@ _REASONS = {
     "inputs that agree where they meet, or train with a finer encoder.grid and a larger encoder.size.",
     "residual": "the answer does not satisfy the equation: the problem may be ill-posed or near a resonance. "
     "Check its signs, parameters and conditions.",
-    "defect": "finetuning did not converge: the inputs may be too large, or have no solution. Use smaller "
-    "inputs, or train with larger problem.prior.amplitudes or more finetune.steps.",
-    "rollout": "small errors grow from one time window to the next, as in chaos. Stop earlier, or train "
-    "with a finer encoder.grid.",
+    "grid": "the answer changes on a finer grid: the solution or an input has layers, fronts or oscillations "
+    "that this one cannot hold. Train with such inputs under `examples`, or with a lower `tolerance`.",
+    "time": "between its nodes in time, or at a window's start, the answer does not satisfy the equation: the "
+    "solution moves faster than the grid in time can follow. Train with such inputs under `examples`.",
 }
 
 
 @dataclass
 class Assessment:
-    estimate: np.ndarray
+    estimates: np.ndarray  # (instances, unknowns)
     trusted: np.ndarray
     warnings: list[str]
+
+    @property
+    def estimate(self) -> np.ndarray:
+        return self.estimates.max(1)
 
 
 @torch.no_grad()
 def assess(
-    solver: Solver,
-    inputs: Inputs,
-    shifts: Sequence[float],
-    coefficients: Tensor,
-    finetuned: bool,
+    solver: Solver, inputs: Inputs, shifts: Sequence[float], coefficients: Tensor, finetuned: bool
 ) -> Assessment:
-    """`coefficients` is (instances, windows, basis size), as `march` gave them."""
-    audit = _Audit(solver, inputs, shifts, coefficients)
-    parts = audit.parts()
+    """`coefficients` is (instances, windows, coefficients), as `march` gave them."""
+    kind = RefinementAudit if solver.operator.linear.exact else SpectralAudit
+    audit = kind(solver, inputs, shifts, coefficients)
+    parts = audit.parts() | {"zero-shot": audit.norms(coefficients - audit.best)}
     errors = torch.stack(list(parts.values())).nan_to_num(nan=torch.inf, posinf=torch.inf)
-    bounds = errors * errors.new_tensor([_SAFETY.get(name, _SAFETY["reading"]) for name in parts])[:, None]
-    doubtful = bounds.norm(dim=0) > TRUSTED_ERROR
-    doubtful &= ~audit.flags[_REASONS["defect"]]  # an answer that is no root has every symptom
-    causes = {row: list(parts)[int(bounds[:, row].argmax())] for row in doubtful.nonzero()[:, 0].tolist()}
+    bounds = (
+        errors * errors.new_tensor([_SAFETY.get(name, _SAFETY["reading"]) for name in parts])[:, None, None]
+    )
+    # The check in time sees much of what the other parts do, so it counts only where it is the larger.
+    in_time = audit.in_time.norm(dim=1)
+    error = errors[:-1].norm(dim=0).maximum(in_time).hypot(errors[-1])
+    bound = bounds[:-1].norm(dim=0).maximum(_SAFETY["time"] * in_time).hypot(bounds[-1])
+    size, variation = _sizes(audit.basis, audit.best)
+    excess, worst = (bound / variation).nan_to_num(nan=torch.inf).max(1)
+    doubtful = (excess > TRUSTED_ERROR) & ~audit.flags[
+        UNCONVERGED
+    ]  # an answer that is no root has every symptom
+
+    bounds = torch.cat([bounds, in_time[None] / 2])  # the other causes say more
+    causes = {
+        row: [*parts, "time"][int(bounds[:, row, worst[row]].argmax())]
+        for row in doubtful.nonzero()[:, 0].tolist()
+    }
     misread = audit.most_misread() if "reading" in causes.values() else []
+    unknowns = solver.operator.problem.unknowns
     for row, cause in causes.items():
         if cause == "reading":
-            warning = ROUGH.format(name=misread[row]) if misread[row] else _REASONS["rollout"]
+            warning = ROUGH.format(name=misread[row]) if misread[row] else CHAOS
         elif cause.startswith("input "):
             warning = ROUGH.format(name=cause.removeprefix("input "))
         else:
-            warning = _REASONS["defect" if finetuned and cause == "zero-shot" else cause]
-        audit.flags[warning][row] = True
+            warning = UNCONVERGED if finetuned and cause == "zero-shot" else _REASONS[cause]
+        audit.flags[f"{unknowns[worst[row]]}: " * (len(unknowns) > 1) + warning][row] = True
     for rows, warning in inputs.doubts():
         audit.flags[warning] |= torch.from_numpy(rows)
     inputs.forget()
     raised = {warning: rows for warning, rows in audit.flags.items() if rows.any()}
+    least = 1e-12 if solver.operator.linear.exact else _ROUNDING
     return Assessment(
-        errors.norm(dim=0).clamp(min=_ROUNDING).numpy(),
+        (error / size.maximum(parts.get("reading", size)))
+        .nan_to_num(nan=torch.inf, posinf=torch.inf)
+        .clamp(min=least)
+        .numpy(),
         ~torch.stack(list(audit.flags.values())).any(0).numpy(),
         [warning + (_listing(rows) if inputs.batch else "") for warning, rows in raised.items()],
     )
 
 
-class _Audit:
-    """Solves to convergence twice.
-
-    The first pass measures each window's own error. The second reads the inputs again on a finer grid
-    and hands that error from window to window, so the two differ by the effect of both.
-    """
-
-    def __init__(self, solver: Solver, inputs: Inputs, shifts: Sequence[float], given: Tensor) -> None:
-        self.solver, self.operator = solver, solver.operator
-        self.inputs, self.shifts, self.given = inputs, shifts, given
-        self.flags: dict[str, Tensor] = defaultdict(lambda: torch.zeros(len(inputs), dtype=torch.bool))
-        self._squares: dict[str, Tensor] = defaultdict(lambda: torch.zeros(len(inputs), dtype=torch.float64))
-        self._own_errors = torch.zeros(given.shape, dtype=torch.float64)
-        self._best = solver.march(len(inputs), shifts, inputs.read, self._first_pass)
-
-    def parts(self) -> dict[str, Tensor]:
-        """Relative errors per instance, by cause."""
-        second = self.solver.march(len(self.inputs), self.shifts, self._read_again, self._second_pass)
-        second -= self._own_errors
-        size = _norm(self._best).maximum(_norm(second)).clamp(min=1e-300)
-        parts = {name: squares.sqrt() for name, squares in self._squares.items()}
-        parts |= {"reading": _norm(second - self._best), "zero-shot": _norm(self.given - self._best)}
-        if len(self.shifts) > 2 and not self.operator.problem.linear:
-            apart = (second - self._best).norm(dim=2)
-            early = apart[:, :2].amax(1).maximum(self._own_errors.norm(dim=2).amax(1))
-            amplified = apart.amax(1) > _SENSITIVE * len(self.shifts) * early
-            self.flags[_REASONS["rollout"]] |= amplified & (
-                _SENSITIVE * parts["reading"] > TRUSTED_ERROR * size
-            )
-        return {name: part / size for name, part in parts.items()}
-
-    def _first_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
-        operator, instance = self.operator, instance.to(torch.float64)
-        linear, guess = operator.linear, self.given[rows, window].to(operator.device)
-        best, defect = self.solver.converge(instance, guess)
-        self.flags[_REASONS["defect"]][rows] |= ~(defect.cpu() < _UNCONVERGED)
-        for outside, warning in _out_of_range(operator, instance):
-            self.flags[warning][rows] |= outside.cpu()
-        residuals = linear.residuals(instance, best)
-        correction = estimate.correction(linear, residuals)
-        names = [f"input {relation.input}" for relation in operator.space.relations]
-        rough = [
-            ("basis", estimate.truncation(linear.basis, best)),
-            *zip(names, estimate.unseen(linear, instance, best, residuals), strict=True),
-        ]
-        for name, part in (*rough, ("residual", correction.norm(dim=1))):
-            self._squares[name][rows] += part.cpu() ** 2
-        size = torch.stack([part for _, part in rough]).norm(dim=0)
-        self._own_errors[rows, window] = (correction + estimate.stand_in(best, size, window)).cpu()
-        return best
-
-    def _read_again(self, rows: slice, shift: float) -> Instance:
-        space = self.operator.space
-        finer = self.inputs.read(rows, shift, (estimate.finer(space), estimate.finer(space, faces=True)))
-        finer = finer.to(torch.float64)
-        coarse = estimate.coarsened(space, finer, lambda: self.inputs.read(rows, shift))
-        best = self._best[rows, self.shifts.index(shift)]
-        return estimate.dealiased(self.operator.basis, best, finer, coarse)
-
-    def _second_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
-        operator = self.operator
-        guess, error = (values[rows, window].to(operator.device) for values in (self._best, self._own_errors))
-        return self.solver.converge(instance, guess)[0] + error
-
-    def most_misread(self) -> list[str | None]:
-        """Per instance, the input whose two readings differ most; in a rollout, None if none differs."""
-        operator, inputs, space = self.operator, self.inputs, self.operator.space
-        names = [relation.input for relation in space.relations]
-        names += [*space.problem.ranges, *space.problem.fields, *["geometry"] * len(inputs.shape)]
-        changes = torch.zeros(len(inputs), len(names), dtype=torch.float64)
-        for shift in self.shifts:
-            for rows in self.solver.chunks(len(inputs)):
-                first, second = inputs.read(rows, shift).to(torch.float64), self._read_again(rows, shift)
-                for column, (one, other) in enumerate(zip(first.tensors(), second.tensors(), strict=True)):
-                    change, size = other - one, _norm(one)
-                    if column < len(space.relations):  # by its effect on u
-                        change = operator.linear.respond(column, change.to(operator.device)).cpu()
-                        size = self._best[rows].norm(dim=2).amax(1)
-                    changes[rows, column] += (_norm(change) / size).nan_to_num()
-        largest, columns = changes.max(1)
-        noticed = (largest > _NOTICEABLE) | (len(self.shifts) == 1)
-        return [names[column] if noticed[row] else None for row, column in enumerate(columns.tolist())]
+def _sizes(basis: Basis, best: Tensor) -> tuple[Tensor, Tensor]:
+    """(instances, unknowns): the norm, and that of the variation about the mean, which a base cannot hide."""
+    one = basis.project(best.new_ones(1, *basis.space.shape))[0]
+    means = (best.unflatten(2, (-1, basis.size)) @ one).mean(1)
+    return judged_sizes(basis.norms(best).norm(dim=1), means * best.shape[1] ** 0.5)
 
 
-def _norm(values: Tensor) -> Tensor:
-    return values.flatten(1).norm(dim=1)
-
-
-def _out_of_range(operator: OperatorTransformer, instance: Instance) -> list[tuple[Tensor, str]]:
-    problem, found = operator.problem, operator.space.shape_warnings(instance.shape)
-    ranges = {**problem.ranges, **{name: field.range for name, field in problem.fields.items()}}
-    for name, (low, high) in ranges.items():
-        values = instance.given[name].flatten(1)
-        below = values.amin(1) < low - _RANGE_MARGIN * min(high - low, abs(low) or 1)
-        above = values.amax(1) > high + _RANGE_MARGIN * (high - low)
-        warning = f"{name} leaves its trained range [{low:g}, {high:g}]. Train with a wider one."
-        found.append((below | above, warning))
-    return found
+def judged_sizes(norms: Tensor, means: Tensor) -> tuple[Tensor, Tensor]:
+    least = (_NEGLIGIBLE * norms.amax(1, keepdim=True)).clamp(min=1e-300)
+    variation = (norms**2 - means**2).clamp(min=0).sqrt()
+    sizes = norms.maximum(least)
+    return sizes, torch.where(norms < least, sizes, variation.maximum(_FLAT * norms))
 
 
 def _listing(rows: Tensor) -> str:

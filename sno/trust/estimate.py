@@ -1,9 +1,7 @@
 """The parts of a converged solution's error, estimated without a reference. Sizes are absolute L2 norms."""
 
 import functools
-import weakref
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import numpy as np
 import torch
@@ -16,10 +14,7 @@ from sno.problem.expressions import evaluate
 from sno.problem.relation import Orders
 from sno.spaces.instance import Instance
 from sno.spaces.space import Space
-from sno.spaces.tensors import Table, transform
-
-Owner = TypeVar("Owner")
-Result = TypeVar("Result")
+from sno.spaces.tensors import Table, once_each, transform
 
 _SHELL = 0.1  # of an axis' degrees
 # The solver's error over the best approximation's, as in Cea's lemma: what the basis lacks disturbs the rest.
@@ -30,44 +25,32 @@ _TINY = 1e-300
 _DENSEST = 1000  # nodes
 
 
-def _once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
-    """A cache that does not keep a model alive."""
-    known: weakref.WeakKeyDictionary[Owner, Result] = weakref.WeakKeyDictionary()
-
-    @functools.wraps(function)
-    def recall(owner: Owner) -> Result:
-        if owner not in known:
-            known[owner] = function(owner)
-        return known[owner]
-
-    return recall
-
-
 def truncation(basis: Basis, coefficients: Tensor) -> Tensor:
     """What lies beyond the basis: its outermost shell, continued at the rate at which the shells decay.
 
     A function that is resolved can still decay slowly in coordinates that do not suit it. So the shells
     are taken both in the learnt modes and in the axes' own features, and the smaller result counts.
     """
-    estimates = []
-    for spectrum in (basis.modes(coefficients), basis.features(coefficients)):
+    estimates, functions = [], coefficients.reshape(-1, basis.size)
+    for spectrum in (basis.modes(functions), basis.features(functions)):
         outer, inner = (spectrum.flatten(1)[:, shell].norm(dim=1) for shell in _shells(basis))
         decay = (outer / inner.clamp(min=_TINY)).clamp(max=_SLOWEST_DECAY)
         estimates.append(_POLLUTION * outer * decay / (1 - decay**2).sqrt())
-    return torch.minimum(*estimates)
+    return torch.minimum(*estimates).reshape(len(coefficients), -1)
 
 
-def stand_in(coefficients: Tensor, size: Tensor, window: int) -> Tensor:
-    """An error of this size for the next window to inherit: the solution itself, rescaled.
+def stand_in(basis: Basis, coefficients: Tensor, sizes: Tensor, window: int) -> Tensor:
+    """An error of these sizes, (batch, unknowns), for the next window to inherit: the solution itself, rescaled.
 
     That meets the equation and the conditions as a true error does. Windows err independently, so the
     sign is drawn.
     """
     sign = float(np.random.default_rng(window).choice([-1, 1]))
-    return sign * coefficients * (size / coefficients.norm(dim=1).clamp(min=_TINY))[:, None]
+    ratios = sizes / basis.norms(coefficients).clamp(min=_TINY)
+    return sign * coefficients * ratios.repeat_interleave(basis.size, 1)
 
 
-@_once_each
+@once_each
 def _shells(basis: Basis) -> tuple[Tensor, Tensor]:
     """Masks over all modes: those within one shell's width of a mode that the basis lacks, and the next."""
     present = np.zeros([size + 1 for size in basis.modal_shape], bool)
@@ -97,7 +80,7 @@ def correction(linear: LinearPath, residuals: Sequence[Tensor]) -> Tensor:
 
     Finetuning takes the linear path for an exact inverse. Near a singular problem it is not.
     """
-    return torch.stack([linear.respond(index, values) for index, values in enumerate(residuals)]).sum(0)
+    return linear.respond_all(dict(enumerate(residuals)))
 
 
 def unseen(linear: LinearPath, instance: Instance, best: Tensor, residuals: Sequence[Tensor]) -> list[Tensor]:
@@ -110,22 +93,22 @@ def unseen(linear: LinearPath, instance: Instance, best: Tensor, residuals: Sequ
     weighted = [
         x * space.weighting(r, instance.shape) for r, x in zip(space.relations, instance.data, strict=True)
     ]
-    if _aliases(space):
-        weighted[0] = weighted[0] - _varying_terms(basis, best, space, instance)
+    for index in _aliased(space):
+        weighted[index] = weighted[index] - _varying_terms(basis, best, space, instance, index)
     sides = weighted if space.interpolates else residuals
     for relation, values, gain in zip(space.relations, sides, _gains(linear), strict=True):
-        across = None if relation.face is None else space.axis_of(relation.face)
-        smoothing = [None if index == across else table for index, table in enumerate(_smoothing(space))]
+        across = space.across(relation.face)
+        smoothing = [None if index in across else table for index, table in enumerate(_smoothing(space))]
         rough = values - transform(values, smoothing)
         weights = space.weight_table.like(values)
-        if across is not None:
-            weights = weights.sum(across, keepdim=True) / values.shape[across + 1]
+        for axis in across:
+            weights = weights.sum(axis, keepdim=True) / values.shape[axis + 1]
         kept = basis.project(rough, relation.face).square().sum(1)
         effects.append(gain * ((weights * rough.square()).flatten(1).sum(1) - kept).clamp(min=0).sqrt())
     return effects
 
 
-@_once_each
+@once_each
 def _gains(linear: LinearPath) -> list[float]:
     return [linear.gain(index) for index in range(len(linear.space.relations))]
 
@@ -165,28 +148,30 @@ def dealiased(basis: Basis, best: Tensor, fine: Instance, coarse: Instance) -> I
 
     Source and equation then both count as on the finer grid, from which `fine` comes.
     """
-    space = basis.space
-    if not _aliases(space):
-        return coarse
-    fitted = transform(_varying_terms(basis, best, finer(space), fine), _fitting(space, finer(space)))
-    source = coarse.data[0] + _varying_terms(basis, best, space, coarse) - fitted
-    return Instance([source, *coarse.data[1:]], coarse.given, coarse.shape)
+    space, data = basis.space, list(coarse.data)
+    for index in _aliased(space):
+        fitted = transform(
+            _varying_terms(basis, best, finer(space), fine, index), _fitting(space, finer(space))
+        )
+        data[index] = data[index] + _varying_terms(basis, best, space, coarse, index) - fitted
+    return Instance(data, coarse.given, coarse.shape)
 
 
-def _aliases(space: Space) -> bool:
-    return bool(space.relations[0].nonlinear) and space.mirrored
+def _aliased(space: Space) -> list[int]:
+    """The nonlinear equations, where a function can be evaluated on another grid axis by axis."""
+    return [index for index, one in enumerate(space.equations) if one.nonlinear and space.lines(None)]
 
 
-def _varying_terms(basis: Basis, coefficients: Tensor, grid: Space, instance: Instance) -> Tensor:
-    """The equation without its terms of constant slope, on the nodes of a box's `grid`."""
+def _varying_terms(basis: Basis, coefficients: Tensor, grid: Space, instance: Instance, index: int) -> Tensor:
+    """An equation without its terms of constant slope, on the nodes of a box's `grid`."""
 
-    def derivative(orders: Orders) -> Tensor:
+    def derivative(own: Tensor, orders: Orders) -> Tensor:
         axes = zip(basis.space.axes, grid.axes, orders, strict=True)
-        tables = [own.features(torch.from_numpy(at.nodes), (order,)) for own, at, order in axes]
-        return basis.on_lines(coefficients, tables)
+        return basis.on_lines(own, [one.features(torch.from_numpy(at.nodes), (n,)) for one, at, n in axes])
 
-    equation = grid.relations[0]
-    lookup = grid.lookup(None, derivative, instance.given, instance.shape, coefficients)
+    equation = grid.equations[index]
+    state = [functools.partial(derivative, own) for own in coefficients.split(basis.size, 1)]
+    lookup = grid.lookup(None, state, instance.given, instance.shape, coefficients)
     values = evaluate(equation.without(tuple(equation.constant_slopes)), lookup)
     return values + coefficients.new_zeros(len(coefficients), *grid.shape)
 
@@ -197,7 +182,10 @@ def _fitted(space: Space, instance: Instance, inner: Space, outer: Space) -> Ins
         return transform(values, [table if n == table.array.shape[1] else None for n, table in tables])
 
     return Instance(
-        [down(values, outer if index else inner) for index, values in enumerate(instance.data)],
+        [
+            down(x, outer if one.face else inner)
+            for one, x in zip(space.relations, instance.data, strict=True)
+        ],
         {name: down(values, inner) for name, values in instance.given.items()},
         {name: down(values, inner) for name, values in instance.shape.items()},
     )

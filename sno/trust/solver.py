@@ -7,6 +7,7 @@ from torch import Tensor
 
 from sno.models.operator import OperatorTransformer
 from sno.spaces.instance import Instance
+from sno.spaces.space import Space
 
 
 class Solver(Protocol):
@@ -17,6 +18,11 @@ class Solver(Protocol):
 
     def converge(self, instance: Instance, guess: Tensor) -> tuple[Tensor, Tensor]:
         """The finetuned coefficients, and each instance's relative defect."""
+
+    def solve_on(
+        self, space: Space, instance: Instance, guess: Tensor, tolerance: float
+    ) -> tuple[Tensor, Tensor]:
+        """On another grid, where the path is exact: the unknowns, and each instance's relative defect."""
 
     def march(
         self,

@@ -1,0 +1,64 @@
+"""Reasons for distrust that do not depend on the size of the estimate."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from sno.models.linear import LinearPath
+from sno.problem.domain import Face
+from sno.problem.expressions import evaluate
+from sno.spaces.instance import Instance
+
+TRUSTED_ERROR = 0.05
+UNCONVERGED = (
+    "finetuning did not converge: the inputs may be too large, or have no solution. Use smaller inputs, or "
+    "train with such inputs under `examples`, larger problem.prior.amplitudes or more finetune.steps."
+)
+CHAOS = (
+    "small errors grow from one time window to the next, as in chaos. Stop earlier, or train with a finer "
+    "encoder.grid."
+)
+_UNBALANCED = (
+    "the sources and the fluxes through the boundary do not balance, so there is no solution. Balance them, "
+    "or let a condition give {names} itself."
+)
+_RANGE_MARGIN = 1e-3
+_FLOOR = 1e-3
+_IMBALANCE = 0.02  # of the terms' mean size
+
+
+def misgivings(linear: LinearPath, instance: Instance, best: Tensor) -> list[tuple[Tensor, str]]:
+    """Each warning, and the instances that it concerns."""
+    problem, found = linear.space.problem, linear.space.shape_warnings(instance.shape)
+    ranges = {**problem.ranges, **{name: field.range for name, field in problem.fields.items()}}
+    for name, (low, high) in ranges.items():
+        values = instance.given[name].flatten(1)
+        below = values.amin(1) < low - _RANGE_MARGIN * min(high - low, abs(low) or 1)
+        above = values.amax(1) > high + _RANGE_MARGIN * (high - low)
+        warning = f"{name} leaves its trained range [{low:g}, {high:g}]. Train with a wider one."
+        found.append((below | above, warning))
+    if not all(isinstance(condition.face, Face) for condition in problem.conditions):
+        names = " or ".join(problem.floating or problem.unknowns)
+        found.append((_unbalanced(linear, instance, best), _UNBALANCED.format(names=names)))
+    return found
+
+
+def _unbalanced(linear: LinearPath, instance: Instance, best: Tensor) -> Tensor:
+    """Where only a mean or a point holds an unknown, any solver adds the even source that the data lacks.
+
+    Every grid adds the same one, so it shows only in the residual: as its median, which spares a corner.
+    """
+    space, u = linear.space, linear.basis.unknowns(best)
+    state, weights = space.state(u, instance.shape), space.weight_table.like(u)
+    lookup = space.lookup(None, state, instance.given, instance.shape, u)
+    rates = [1 / space.problem.domain.half_length(name) for name in space.problem.coordinates]
+    largest, flags = u.abs().flatten(1).amax(1).reshape(-1, *(1,) * len(space.axes)), []
+    for equation, side in zip(space.equations, instance.data, strict=False):
+        residual = (side - evaluate(equation.expression, lookup)).flatten(1).abs().median(1).values
+        sizes = side.abs() + abs(evaluate(equation.offset, lookup))
+        for name, orders in equation.terms.items():  # the floor is for an equation whose terms all vanish
+            floor = _FLOOR * largest * space.units[equation.owners[name]] * math.prod(map(pow, rates, orders))
+            sizes = sizes + abs(evaluate(equation.slopes[name], lookup)) * (lookup(name).abs() + floor)
+        flags.append(residual > _IMBALANCE * (weights * sizes).flatten(1).sum(1))
+    return torch.stack(flags).any(0)

@@ -1,0 +1,68 @@
+"""The audit of an exact path's answer: the whole solve once more, with more nodes in every piece."""
+
+import torch
+from torch import Tensor
+
+from sno.models.factored.layout import layout_of
+from sno.spaces.handover import hand_over
+from sno.spaces.instance import Instance
+from sno.spaces.periodic import Periodic
+from sno.spaces.space import Space
+from sno.spaces.tensors import Table, transform
+from sno.trust.audit import Audit
+from sno.trust.guards import UNCONVERGED
+
+_FACTOR = 1.35
+TOLERANCE = 1e-4  # the last step is taken all the same, so what is left is about its square
+
+
+def finer(space: Space) -> Space:
+    if "finer" not in space.kept:
+        axes = [
+            Periodic(axis.names[0], axis.bounds, round(_FACTOR * axis.size) | 1)
+            if axis.period
+            else axis.refined(_FACTOR)
+            for axis in space.axes
+        ]
+        space.kept["finer"] = space.with_axes(axes)
+    return space.kept["finer"]
+
+
+def moved(u: Tensor, source: Space, target: Space) -> Tensor:
+    """The unknowns on another grid of the same box, in its units."""
+    tables = [
+        Table(own.interpolation(other.nodes)) for own, other in zip(source.axes, target.axes, strict=True)
+    ]
+    ratios = u.new_tensor(source.units) / u.new_tensor(target.units)
+    found = transform(u.flatten(0, 1), tables).unflatten(0, u.shape[:2])
+    return found * ratios.reshape(-1, *(1,) * len(tables))
+
+
+def distances(space: Space, first: Tensor, second: Tensor) -> Tensor:
+    """(batch, unknowns). A pressure has no finite L2 norm at a corner, so it is compared in L1."""
+    layout, weights = layout_of(space.problem), space.weight_table.like(first)
+    found = (weights * (first - second).square()).flatten(2).sum(2).sqrt()
+    for index in layout.multipliers if layout else ():
+        gap, size = ((weights * x[:, index].abs()).flatten(1).sum(1) for x in (first - second, second))
+        relative = gap / size.clamp(min=1e-300)
+        norm = (weights * first[:, index].square()).flatten(1).sum(1).sqrt()
+        found[:, index] = found[:, index].minimum(relative * norm)
+    return found
+
+
+class RefinementAudit(Audit):
+    def parts(self) -> dict[str, Tensor]:
+        fine, inputs = finer(self.space), self.inputs
+        squares = torch.zeros(len(inputs), self.space.unknowns, dtype=torch.float64)
+        for rows in self.solver.chunks(len(inputs)):
+            before: tuple[Tensor, Instance] | None = None
+            for window, shift in enumerate(self.shifts):
+                instance = inputs.read(rows, shift, (fine, fine)).to(torch.float64)
+                if before is not None:
+                    instance = hand_over(fine, *before, instance, shift - self.shifts[window - 1])
+                coarse = moved(self.basis.unknowns(self.best[rows, window]), self.space, fine)
+                u, defect = self.solver.solve_on(fine, instance, coarse, TOLERANCE)
+                self.flags[UNCONVERGED][rows] |= ~(defect <= TOLERANCE)
+                squares[rows] += distances(fine, coarse, u) ** 2
+                before = u, instance
+        return {"grid": squares.sqrt()}
