@@ -8,12 +8,7 @@ from filelock import FileLock
 
 from sno.formats.config import read_config
 from sno.models import file
-from sno.models.defaults import complete
-from sno.models.encoder import FunctionEncoder
-from sno.models.operator import OperatorTransformer
-from sno.problem.statement import Problem
-from sno.sampling.sampler import Sampler
-from sno.settings import Settings
+from sno.training.quick import calibrated
 
 os.environ["WANDB_MODE"] = "offline"
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -27,22 +22,20 @@ SMALL = {
 
 def quick_operator(problem, encoder=None, steps=0, **operator):
     """A basis and a linear path, and `steps` training steps, without the Trainer's start-up time."""
-    problem = Problem.from_dict(problem)
-    given = {"encoder": encoder or {}, "operator": operator, "steps": {"operator": steps or 1}}
-    settings = complete(problem, Settings.from_dict(given))
-    torch.manual_seed(0)
-    encoder = FunctionEncoder(problem, settings)
-    sampler, generator = Sampler(encoder.space), torch.Generator().manual_seed(0)
-    for _ in range(8):
-        encoder.basis.accumulate(sampler.draw(32, generator).u)
-    encoder.finish()
-    operator = OperatorTransformer(encoder, settings)
-    operator.calibrate([sampler.draw(16, generator) for _ in range(4)])
+    config = {
+        "problem": problem,
+        "encoder": encoder or {},
+        "operator": operator,
+        "steps": {"operator": steps or 1},
+    }
+    generator = torch.Generator().manual_seed(0)
+    operator = calibrated(config, generator)
+    sampler = operator.encoder.sampler()
     optimizer = torch.optim.Adam(operator.network.parameters(), 1e-3)
     for _ in range(steps):
         batch = sampler.draw(16, generator)
         optimizer.zero_grad()
-        (operator(batch.instance) - operator.basis.project(batch.u)).norm(dim=1).mean().backward()
+        (operator(batch.instance) - operator.basis.coefficients(batch.u)).norm(dim=1).mean().backward()
         optimizer.step()
     return operator.requires_grad_(False).eval()
 

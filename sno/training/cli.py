@@ -6,20 +6,26 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
-from jsonargparse.typing import NonNegativeFloat, NonNegativeInt
+from jsonargparse.typing import NonNegativeFloat, NonNegativeInt, OpenUnitInterval
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.cli import ArgsType, LightningArgumentParser, LightningCLI
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from sno.errors import SnoError
+from sno.models.checks import check_entries
 from sno.models.defaults import complete
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, FinetuneSettings, OperatorSettings, Settings, Steps
 from sno.training.allocation import check_ranks
+from sno.training.folder import RunFolder
 from sno.training.keys import FIXED_TRAINER_OPTIONS, check_key, flattened, merged
 from sno.training.options import Plan, WandbOptions, run_folder
+from sno.training.ranks import announce
+from sno.training.sizing.cases import checked_examples
+from sno.training.sizing.search import is_sized, unsized
 from sno.training.trainer import NUMBER_OPTIONS, TRAINER_DEFAULTS, check_trainer, stage_options
 
 SETTINGS = {
@@ -28,6 +34,18 @@ SETTINGS = {
     "operator": OperatorSettings,
     "finetune": FinetuneSettings,
 }
+
+
+class _Dumper(yaml.SafeDumper):
+    """An example that is given in Python, as a function or as samples, is recorded by its type."""
+
+    def represent_undefined(self, data: Any) -> Any:
+        if isinstance(data, np.generic | Path):
+            return self.represent_data(data.item() if isinstance(data, np.generic) else str(data))
+        return self.represent_str(f"<{type(data).__name__}>")
+
+
+_Dumper.add_representer(None, _Dumper.represent_undefined)  # type: ignore[arg-type]
 
 
 class FitCLI(LightningCLI):
@@ -62,6 +80,9 @@ class FitCLI(LightningCLI):
         add("--run_dir", type=str | None, help="The run's folder. Null means runs/<name>.")
         add("--name", type=str | None, help="The model's name. Null means the config file's.")
         add("--seed", type=NonNegativeInt, default=0, help="Seeds the weights and every batch.")
+        add(
+            "--tolerance", type=OpenUnitInterval | None, help="The error that the examples are to meet; 1e-3."
+        )
         add("--reuse_encoder", type=str | None, help="Take the trained encoder from this run folder.")
         interval = (
             "Time between checkpoints. Null means a minute, or 25 times what one takes if that is longer."
@@ -80,9 +101,10 @@ class FitCLI(LightningCLI):
     def parse_arguments(self, parser: LightningArgumentParser, args: ArgsType) -> None:
         assert isinstance(args, list)
         defaults = parser.get_defaults()
-        known = ["problem", *(key for key in defaults.keys() if key not in ("config", "like"))]  # noqa: SIM118
+        known = ["problem", "examples", *(key for key in defaults.keys() if key not in ("config", "like"))]  # noqa: SIM118
         given = {key: value for key, value in self.given.items() if value not in (None, {})}
-        given.pop("problem", None)  # the engine checks this block, and its messages say more
+        for block in ("problem", "examples"):  # the engine checks these, and its messages say more
+            given.pop(block, None)
         for key, _ in flattened(given):
             check_key(key, known, "config")
         for flag in args:
@@ -130,12 +152,31 @@ class FitCLI(LightningCLI):
                 "config: there is no 'problem' block. Add one with the equation, domain and conditions."
             )
         problem = Problem.from_dict(self.given["problem"])
-        settings = complete(problem, Settings(**{key: self.config_init[key] for key in SETTINGS}))
-        options = self.config
-        name = options.name or self.name
+        options, settings = self.config, Settings(**{key: self.config_init[key] for key in SETTINGS})
+        name, examples = options.name or self.name, checked_examples(problem, self.given.get("examples"))
+        run_dir = run_folder(options.run_dir, name)
+        stated = {
+            "examples": self.given.get("examples"),
+            "tolerance": options.tolerance and float(options.tolerance),
+        }
+        stated = {key: value for key, value in stated.items() if value is not None}
+        began = (
+            RunFolder(run_dir).linear_path()
+            or RunFolder(run_folder(options.reuse_encoder, name)).linear_path()
+        )
+        if began == "dense" and not settings.operator.linear_path:  # once the only default
+            settings.operator.linear_path = began
+        if is_sized(problem, settings, examples, bool(stated)):
+            check_entries(settings)
+            settings.operator.linear_path = "factored"
+        else:
+            if stated:
+                announce(self.trainer, unsized(problem, examples))
+            settings, examples = complete(problem, settings), []
         config = {
             "name": name,
             "problem": problem.to_dict(),
+            **stated,
             "seed": int(options.seed),
             "reuse_encoder": options.reuse_encoder,
             **settings.to_dict(),
@@ -150,12 +191,16 @@ class FitCLI(LightningCLI):
             problem=problem,
             settings=settings,
             seed=int(options.seed),
-            run_dir=run_folder(options.run_dir, name),
+            run_dir=run_dir,
             reuse_encoder=Path(options.reuse_encoder).expanduser() if options.reuse_encoder else None,
             checkpoint_seconds=options.checkpoint_seconds,
             wandb=self.config_init.wandb,
             command=command,
-            config=yaml.safe_load(yaml.safe_dump(config, sort_keys=False)),  # as it will be read back
+            examples=examples,
+            tolerance=options.tolerance and float(options.tolerance),
+            config=yaml.safe_load(
+                yaml.dump(config, Dumper=_Dumper, sort_keys=False)
+            ),  # as it will be read back
         )
 
 

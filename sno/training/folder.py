@@ -38,11 +38,25 @@ class RunFolder:
         self.config = root / "config.yaml"
         self.model = root / "model.safetensors"
         self.results = root / "results.json"  # written last, so it marks a finished run
+        self.sizing = root / "encoder" / "sizing.ckpt"
+        self.sized = root / "sized.yaml"  # the settings that sizing chose
         self.trained_encoder = root / "encoder" / "trained.ckpt"
         self._lock = FileLock(root / ".lock")  # the system lets go of it when the job dies
 
     def checkpoint(self, stage: str) -> Path:
         return self.root / stage / "last.ckpt"
+
+    def linear_path(self) -> str | None:
+        """The one that a run in this folder began with."""
+        if not (self.config.is_file() and any(path.exists() for path in self._work())):
+            return None
+        return (read_config(self.config)[1].get("operator") or {}).get("linear_path", "dense")
+
+    def _work(self) -> list[Path]:
+        return [self.model, self.trained_encoder, self.checkpoint("encoder"), self.checkpoint("operator")]
+
+    def record_sized(self, settings: Settings) -> None:
+        _write(self.sized, yaml.safe_dump(settings.to_dict(), sort_keys=False, default_flow_style=None))
 
     def claim(self, config: dict[str, Any], reuse_encoder: Path | None) -> None:
         """Lock the folder, and make it hold the run that `config` describes, or refuse."""
@@ -68,6 +82,9 @@ class RunFolder:
         if source:
             with atomic_path(self.trained_encoder) as partial:
                 shutil.copyfile(source.trained_encoder, partial)
+            if source.sizing.exists():
+                with atomic_path(self.sizing) as partial:
+                    shutil.copyfile(source.sizing, partial)
 
     def release(self) -> None:
         self._lock.release()
@@ -105,8 +122,11 @@ class RunFolder:
         return path.read_text().strip()
 
     def _admit(self, config: dict[str, Any]) -> None:
-        work = [self.model, self.trained_encoder, self.checkpoint("encoder"), self.checkpoint("operator")]
-        if not any(path.exists() for path in work):
+        if not any(path.exists() for path in self._work()):
+            if self.sizing.exists() and (
+                not self.config.exists() or _changes(read_config(self.config)[1], config)
+            ):
+                self.sizing.unlink()  # nothing has been trained on it, and a config is often mended at this stage
             if self.config.exists() and not (self.root / "encoder").exists():
                 raise SnoError(f"a run in {self.root} would overwrite {self.config}. Choose another run_dir.")
             return
@@ -116,14 +136,23 @@ class RunFolder:
         changes = _changes(before, config)
         if config["reuse_encoder"]:
             changes.pop("steps.encoder", None)  # a borrowed encoder does not train
-        raised = [key for key, (old, new) in changes.items() if key.startswith("steps.") and new > (old or 0)]
+        raised = [
+            key
+            for key, (old, new) in changes.items()
+            if key.startswith("steps.") and (new is None and old == 0 or (new or 0) > (old or 0))
+        ]
         if refused := {key: change for key, change in changes.items() if key not in raised}:
             raise SnoError(
                 f"{self.root} holds a run with a different config: {_describe(refused)}. "
                 "Only the step counts may change, and only upwards. "
                 "Choose another run_dir, or delete this one to start again."
             )
-        if raised:
+        if raised and before["steps"]["operator"] == 0 and self.sizing.exists():
+            # A network needs more solved examples, so all starts again.
+            self._set_aside(before["steps"], encoder_changes=True)
+            for path in (self.checkpoint("encoder"), self.sizing):
+                path.unlink(missing_ok=True)
+        elif raised:
             self._set_aside(before["steps"], encoder_changes="steps.encoder" in raised)
 
     def _set_aside(self, steps: Mapping[str, int], encoder_changes: bool) -> None:
@@ -151,7 +180,11 @@ class RunFolder:
                 "stage has ended."
             )
         changes = _changes(read_config(self.config)[1], config)
-        if changes := {key: pair for key, pair in changes.items() if key.startswith(("problem", "encoder."))}:
+        if changes := {
+            key: pair
+            for key, pair in changes.items()
+            if key.startswith(("problem", "encoder.", "examples", "tolerance"))
+        }:
             raise SnoError(
                 f"reuse_encoder: the encoder in {self.root} was trained for a different config: "
                 f"{_describe(changes)}. Use the same problem and encoder settings, or train a new encoder."

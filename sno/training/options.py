@@ -1,5 +1,6 @@
 """The parts of a config that concern the run rather than the model."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,11 +34,13 @@ class Plan:
 
     name: str
     problem: Problem
-    settings: Settings
+    settings: Settings  # as they were asked for, until a problem with `examples` has been sized
     seed: int
     run_dir: Path
     reuse_encoder: Path | None
     checkpoint_seconds: float | None
     wandb: WandbOptions
     command: str
+    examples: Sequence[Mapping[str, Any]]  # empty where nothing is to be sized
+    tolerance: float | None
     config: dict[str, Any]  # all of the above and the Trainer's options, in a config file's form

@@ -42,7 +42,7 @@ class Pictures(Callback):
         points = space.points(batch.instance)[0].reshape(*space.shape, -1)
         arrays = (
             values.detach().cpu().numpy()
-            for values in (points, pl_module.basis.values(coefficients), batch.u)
+            for values in (points, pl_module.basis.unknowns(coefficients)[:, 0], batch.u[:, 0])
         )
         self.guard(self._log, loggers, trainer.global_step, space, *arrays)
         self.drawn_at = time.monotonic()

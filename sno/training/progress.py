@@ -83,15 +83,17 @@ class StepBar(ProgressBar):
         self.on_train_end()
 
 
-def closing_table(results: Mapping[str, float], model: Path) -> str:
+def closing_table(results: Mapping[str, Any], model: Path) -> str:
     lines = ["", f"{'stage':14}{'steps':>10}{'time':>12}"]
-    for stage in ("encoder", "operator"):
+    for stage in ("sizing", "encoder", "operator")["sizing/steps" not in results :]:
         steps, seconds = results[f"{stage}/steps"], results[f"{stage}/seconds"]
         lines.append(f"{stage:14}{steps:10.0f}{_duration(seconds):>12}")
     lines += ["", "relative L2 error on validation draws"]
     lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items()]
     lines[-1] += "  (on fewer draws)"
-    if results["operator/zero_shot"] == results["operator/linear"]:
+    if "sizing/summary" in results:
+        lines += ["", results["sizing/summary"]]
+    if results["operator/steps"] and results["operator/zero_shot"] == results["operator/linear"]:
         lines.append("The network did not improve on the linear path, so the model leaves it out.")
     return "\n".join([*lines, "", f"The model is in {model}"])
 

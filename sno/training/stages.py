@@ -1,7 +1,11 @@
 """The two stages, each of which starts afresh, resumes, or finds that it has already ended."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import islice
+from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
@@ -11,7 +15,6 @@ from sno.models.build import build_encoder, build_operator
 from sno.models.encoder import FunctionEncoder
 from sno.models.operator import OperatorTransformer
 from sno.sampling.data import SamplerDataModule
-from sno.sampling.sampler import Sampler
 from sno.settings import derived
 from sno.training.callbacks import Calibration, FinetuningCallback, Throughput
 from sno.training.checkpoints import Checkpointer, largest_over_ranks, read_checkpoint, write_checkpoint
@@ -20,8 +23,9 @@ from sno.training.folder import RunFolder
 from sno.training.loggers import guarded
 from sno.training.options import Plan
 from sno.training.pictures import Pictures
-from sno.training.ranks import on_every_rank, on_rank_zero
+from sno.training.ranks import announce, on_every_rank, on_rank_zero
 from sno.training.signals import Stopped, StopRequest
+from sno.training.sizing.search import Search
 
 
 class Stages:
@@ -33,19 +37,51 @@ class Stages:
         self.folder = folder
         self.loggers = loggers
         self.request = request
-        self.results: dict[str, float] = {}  # each stage's steps, seconds and closing errors
+        self.results: dict[str, Any] = {}  # each stage's steps, seconds and closing errors
+
+    def sized(self) -> Search | None:
+        """Rank 0 solves the examples, and saves after each grid. The others read what it has reached."""
+        plan, path, trainer = self.plan, self.folder.sizing, self.cli.trainer
+        if not plan.examples:
+            return None
+        search = Search(
+            plan.problem, plan.settings, plan.examples, plan.tolerance, plan.seed, partial(announce, trainer)
+        )
+
+        def advance() -> bool:
+            if not search.progress.ended:
+                search.advance()
+                write_checkpoint(search.state_dict(), path)
+            return search.progress.ended
+
+        began = time.monotonic()
+        on_rank_zero(
+            trainer, lambda: search.load_state_dict(read_checkpoint(path)) if path.exists() else None
+        )
+        while not on_rank_zero(trainer, advance):
+            self._stop_if_asked(f"during sizing, which is saved in {path}")
+        on_every_rank(trainer, lambda: search.load_state_dict(read_checkpoint(path)))
+        self.plan = replace(plan, settings=search.settings)
+        on_rank_zero(trainer, lambda: self.folder.record_sized(self.plan.settings))
+        self.results |= {"sizing/steps": search.progress.level, "sizing/seconds": time.monotonic() - began}
+        self.results["sizing/summary"] = search.progress.summary
+        announce(trainer, search.progress.summary)
+        return search
 
     def encoder(self) -> FunctionEncoder:
+        search = self.sized()
         plan, path = self.plan, self.folder.trained_encoder
         torch.manual_seed(plan.seed)
         encoder = build_encoder(plan.problem, plan.settings)
+        if search is not None:
+            search.fill(encoder)
         if on_rank_zero(self.cli.trainer, path.exists):
             trained = on_every_rank(self.cli.trainer, lambda: read_checkpoint(path))
             encoder.load_state_dict(trained["state_dict"])
             self.results |= trained["results"]
             return encoder
         data = SamplerDataModule(
-            Sampler(encoder.space), derived(plan.settings.encoder.batch_size), plan.seed, "encoder"
+            encoder.sampler(), derived(plan.settings.encoder.batch_size), plan.seed, "encoder"
         )
         trainer, checkpointer = self._train(encoder, data, derived(plan.settings.steps.encoder), [])
         encoder.finish()
@@ -59,7 +95,7 @@ class Stages:
         torch.manual_seed(plan.seed)
         operator = build_operator(encoder, plan.settings)
         batch_size = derived(plan.settings.operator.batch_size)
-        data = SamplerDataModule(Sampler(encoder.space), batch_size, plan.seed, "operator")
+        data = SamplerDataModule(encoder.sampler(), batch_size, plan.seed, "operator")
         callbacks = [Calibration(data), FinetuningCallback(data)]
         trainer, checkpointer = self._train(operator, data, derived(plan.settings.steps.operator), callbacks)
         operator.finish(islice(data.dataset("validation"), int(trainer.limit_val_batches)))
@@ -69,9 +105,7 @@ class Stages:
     def _train(
         self, module: LightningModule, data: SamplerDataModule, steps: int, callbacks: Sequence[Callback]
     ) -> tuple[Trainer, Checkpointer]:
-        (signal_number,) = largest_over_ranks(self.cli.trainer, self.request.signal_number)
-        if signal_number:
-            raise Stopped(signal_number, f"before the {data.stage}'s next step")
+        self._stop_if_asked(f"before the {data.stage}'s next step")
         path = self.folder.checkpoint(data.stage)
         checkpointer = Checkpointer(path, self.plan.checkpoint_seconds, self.request)
         callbacks = [*callbacks, Throughput(data), Pictures(data), checkpointer]
@@ -82,6 +116,11 @@ class Stages:
         trainer.fit(module, datamodule=data, ckpt_path=path if resume else None, weights_only=True)
         module.to(trainer.strategy.root_device)  # the Trainer leaves it on the CPU
         return trainer, checkpointer
+
+    def _stop_if_asked(self, moment: str) -> None:
+        (signal_number,) = largest_over_ranks(self.cli.trainer, self.request.signal_number)
+        if signal_number:
+            raise Stopped(signal_number, moment)
 
     def _close(
         self, trainer: Trainer, checkpointer: Checkpointer, module: LightningModule, data: SamplerDataModule

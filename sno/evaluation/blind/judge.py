@@ -11,28 +11,13 @@ from sno.errors import SnoError
 from sno.evaluation.blind.families import generate
 from sno.evaluation.rows import relative_errors
 from sno.evaluation.stress.verdicts import FINETUNING
-from sno.models.defaults import complete
-from sno.models.encoder import FunctionEncoder
-from sno.models.operator import OperatorTransformer
-from sno.problem.statement import Problem
-from sno.sampling.sampler import Sampler
-from sno.settings import Settings
 from sno.solving.model import Model
+from sno.training.quick import calibrated
 
 
 def quick_model(config: dict[str, Any], device: str | torch.device = "cpu") -> Model:
     """A basis and a linear path. The network is untrained."""
-    problem = Problem.from_dict(config["problem"])
-    settings = complete(problem, Settings.from_dict(config))
-    torch.manual_seed(0)
-    encoder = FunctionEncoder(problem, settings)
-    sampler, generator = Sampler(encoder.space), torch.Generator().manual_seed(0)
-    for _ in range(8):
-        encoder.basis.accumulate(sampler.draw(32, generator).u)
-    encoder.finish()
-    operator = OperatorTransformer(encoder, settings)
-    operator.calibrate([sampler.draw(16, generator) for _ in range(4)])
-    return Model(operator.requires_grad_(False).eval().to(device))
+    return Model(calibrated(config).requires_grad_(False).eval().to(device))
 
 
 def errors_of(values: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

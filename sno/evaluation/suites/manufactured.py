@@ -102,7 +102,7 @@ class _Drawn(Instances):
             return _Answer(model, self.given, model.coefficients(self.given.instance, finetune), finetune)
 
     def values_of(self, solution: Any) -> np.ndarray:
-        return solution.model.operator.basis.values(solution.coefficients).numpy()
+        return solution.model.operator.basis.unknowns(solution.coefficients).cpu().numpy()
 
     def outline(self) -> np.ndarray | None:
         space, first = self.given.space, self.given.instance[:1]

@@ -1,0 +1,1 @@
+"""Choosing a grid, units and a prior by solving the examples, before any training."""

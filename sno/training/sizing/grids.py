@@ -1,0 +1,121 @@
+"""A box's nodes and cuts: where to start, and where the answers ask for more."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+import torch
+from scipy.optimize import brentq
+from torch import Tensor
+
+from sno.models.factored.layout import Layout
+from sno.problem.domain import TIME
+from sno.problem.expressions import evaluate
+from sno.spaces.pieces import Pieces
+from sno.spaces.space import Space
+from sno.spaces.tensors import along
+
+# By the number of coordinates: nodes at first, in a whole interval at most, and in each of several pieces.
+_FIRST = {1: 20, 2: 14, 3: 10, 4: 7}
+_WHOLE = {1: 30, 2: 28, 3: 16, 4: 12}
+_PIECE = {1: 16, 2: 12, 3: 10, 4: 8}
+_IN_TIME = {1: 16, 2: 10, 3: 7, 4: 6}
+_GROWTH = 1.4
+_SHORTEST = 1e-7  # of an interval
+
+
+@dataclass(frozen=True)
+class Grid:
+    counts: dict[str, int]
+    cuts: dict[str, list[float]]
+
+    def nodes(self, name: str) -> int:
+        return self.counts[name] * (1 + len(self.cuts.get(name, ())))
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(self.nodes, self.counts))
+
+    def __str__(self) -> str:
+        pieces = {name: f"{len(cuts) + 1} pieces of " for name, cuts in self.cuts.items() if cuts}
+        return ", ".join(f"{name}: {pieces.get(name, '')}{count}" for name, count in self.counts.items())
+
+
+def first_grid(layout: Layout) -> Grid:
+    """Coarse, and cut at the jumps and kinks that the formulas show."""
+    problem, counts, cuts = layout.problem, {}, {}
+    dimensions = len(problem.coordinates)
+    for name in problem.coordinates:
+        counts[name] = max(_FIRST.get(dimensions, 5), 4 + problem.order([name]))
+        if name in problem.domain.periodic:
+            counts[name] = (2 * counts[name]) | 1
+        elif layout.can_cut(name):
+            cuts[name] = breaks(layout, name)
+            if name == TIME:
+                counts[name] = _IN_TIME.get(dimensions, 5) + problem.order([name]) - 1
+    return Grid(counts, cuts)
+
+
+def breaks(layout: Layout, name: str) -> list[float]:
+    """Where a sign, an absolute value, a minimum or a maximum of this coordinate alone turns."""
+    problem, found = layout.problem, set()
+    low, high = problem.domain.bounds[name]
+    for formula in (part for relation in problem.relations for part in (relation.expression, relation.side)):
+        turning = [one.args[0] for one in formula.atoms(sympy.sign, sympy.Abs)]
+        turning += [one.args[0] - one.args[1] for one in formula.atoms(sympy.Min, sympy.Max)]
+        for argument in turning:
+            if [symbol.name for symbol in argument.free_symbols] == [name]:
+                found |= set(_roots(argument, low, high))
+    edges = np.array([low, *sorted(found), high])
+    return edges[1:-1][np.minimum(np.diff(edges)[:-1], high - edges[1:-1]) > 1e-9 * (high - low)].tolist()
+
+
+def _roots(expression: sympy.Expr, low: float, high: float) -> list[float]:
+    def at(x: np.ndarray | float) -> np.ndarray:
+        return np.asarray(evaluate(expression, lambda _: torch.tensor(x, dtype=torch.float64)))
+
+    line = np.linspace(low, high, 4001)
+    positive = at(line) > 0
+    changes = np.flatnonzero(positive[1:] != positive[:-1])[:64]
+    return [brentq(at, line[i], line[i + 1], xtol=1e-16 * (high - low)) for i in changes]
+
+
+def tails(space: Space, u: Tensor) -> list[np.ndarray]:
+    """Per axis and piece: the largest norm of the highest degrees, among functions (n, *shape)."""
+    found = []
+    for index, axis in enumerate(space.axes):
+        others = space.weight_table.like(u).sum(index, keepdim=True)
+        energy = (along(u, axis.analysis.like(u), index).square() * others).movedim(index + 1, 1)
+        energy = energy.reshape(len(u), axis.size, -1).sum(2)
+        if isinstance(axis, Pieces):  # two degrees, since a symmetric function has only every other one
+            top = energy.unflatten(1, (axis.count, -1))[:, -2:].sum(1)
+        else:
+            top = energy[:, -max(4, axis.size // 8) :].sum(1, keepdim=True)
+        found.append(top.sqrt().amax(0).numpy())
+    return found
+
+
+def refined(layout: Layout, grid: Grid, marks: Sequence[np.ndarray]) -> Grid:
+    """More nodes in a whole interval while that stays well conditioned; then the marked pieces are halved."""
+    domain, counts, cuts = layout.problem.domain, dict(grid.counts), dict(grid.cuts)
+    dimensions = len(counts)
+    for name, marked in zip(domain.coordinates, marks, strict=True):
+        if not marked.any():
+            continue
+        grown = math.ceil(_GROWTH * counts[name])
+        whole = len(marked) == 1 and name != TIME and grown <= _WHOLE.get(dimensions, 8)
+        if name in domain.periodic or whole or not layout.can_cut(name):
+            counts[name] = grown | (name in domain.periodic)
+            continue
+        edges = np.array([domain.bounds[name][0], *cuts.get(name, ()), domain.bounds[name][1]])
+        marked = marked & (np.diff(edges) > _SHORTEST * np.ptp(edges))
+        added = (edges[:-1] + np.diff(edges) / 2)[marked]
+        if len(marked) == 1 and name != TIME:  # as many pieces as make up for their lower degree
+            counts[name] = _PIECE.get(dimensions, 6) + max(0, layout.problem.order([name]) - 2)
+            added = edges[0] + np.ptp(edges) * np.array(
+                [0.1875, 0.5, 0.8125]
+            )  # denser at the ends, as they were
+        cuts[name] = sorted([*edges[1:-1].tolist(), *added.tolist()])
+    return Grid(counts, cuts)
