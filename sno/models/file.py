@@ -18,7 +18,7 @@ from sno.models.operator import OperatorTransformer
 from sno.problem.statement import Problem
 from sno.settings import Settings
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "model.safetensors"
 SHIPPED = Path(__file__).parent.parent / "pretrained"
 
