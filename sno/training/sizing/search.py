@@ -35,7 +35,8 @@ _LARGEST_SYSTEM = {0: 600_000, 1: 100_000, 2: 45_000}
 _LARGEST_DEEP_SYSTEM = 16_000
 _LARGEST = 1_500_000
 _LEVELS = 40
-_RETRIES = 8  # finer grids on which Newton's method may fail
+_ROUGH = 3e-3  # a tail at which a front is no longer held
+_RETRIES = 16  # finer grids on which Newton's method may fail
 _FAMILY = ((1_500, 64), (8_000, 32), (25_000, 16), (100_000, 8))  # values, and examples to solve
 _FAMILY_VALUES = 3_000_000
 _CONVERGED = 1e-9
@@ -156,23 +157,22 @@ class Search:
         return pieced_space(self.problem, grid.counts, grid.cuts, list(units.values()))
 
     def _after_failure(self, space: Space, grid: Grid, solved: list[list[Window]]) -> Grid:
-        """Halves the pieces in time where Newton's method failed, and refines space as well every other time."""
+        """In time, what was solved before the failure shows whether the grid or the step is at fault."""
         now = self.progress
         now.failures += 1
         self.say(f"sizing: {grid}; finetuning does not converge yet")
         marks = [np.ones(getattr(axis, "pieces", 1), bool) for axis in space.axes]
         if self.layout.starts:
-            firsts = [
-                int((~(case[-1].steps < 1e-6)).int().argmax()) for case in solved if not converged(case)
-            ]
-            marks = [mark & (now.failures % 3 == 0) for mark in marks]
-            marks[space.axis_of(START)][min(firsts) :] = True
-        following = self._refined(grid, marks)
-        if (
-            now.failures <= (_RETRIES if self.layout.starts else 3)
-            and following != grid
-            and not self._too_large(following)
-        ):
+            time, failed = space.axis_of(START), [case[-1] for case in solved if not converged(case)]
+            first, window = min(((int((~(one.steps < 1e-6)).int().argmax()), one) for one in failed), key=lambda pair: pair[0])
+            count, later = grid.counts[TIME], np.arange(len(marks[time])) >= first
+            reached = window.u.narrow(time + 2, max(first - 1, 0) * count, 1).expand_as(window.u)
+            found = self._tails(space, [[replace(window, u=reached)]])
+            rough = np.linalg.norm(np.concatenate(found)) > _ROUGH
+            marks = _marks(found, _ROUGH) if rough else [mark & (now.failures % 4 == 0) for mark in marks]
+            marks[time] = later & (len(later) < 4 or (not rough and np.arange(len(later)) <= first + len(later) // 4))
+        following, retries = self._refined(grid, marks), _RETRIES if self.layout.starts else 3
+        if now.failures <= retries and following != grid and not self._too_large(following):
             return following
         if not any(map(converged, solved)):
             raise SnoError(
@@ -185,13 +185,17 @@ class Search:
         )
         return grid
 
-    def _after_success(self, space: Space, grid: Grid, solved: list[list[Window]]) -> Grid:
-        now, judged = self.progress, [i for i in range(space.unknowns) if i not in self.layout.multipliers]
-        u = torch.cat([
-            torch.cat([one.u for one in case]) / _sizes(space, case)[1].reshape(-1, *(1,) * len(space.axes)) * len(case) ** 0.5
+    def _tails(self, space: Space, solved: list[list[Window]]) -> list[np.ndarray]:
+        """Against each case's variation. A multiplier's follow from the others', and may never fall."""
+        judged, ones = [i for i in range(space.unknowns) if i not in self.layout.multipliers], [1] * len(space.axes)
+        scaled = [
+            torch.cat([one.u for one in case]) * len(case) ** 0.5 / _sizes(space, case)[1].reshape(-1, *ones)
             for case in solved
-        ])  # fmt: skip
-        found = tails(space, u[:, judged].flatten(0, 1))
+        ]
+        return tails(space, torch.cat(scaled)[:, judged].flatten(0, 1))
+
+    def _after_success(self, space: Space, grid: Grid, solved: list[list[Window]]) -> Grid:
+        now, found = self.progress, self._tails(space, solved)
         tail = float(np.linalg.norm(np.concatenate(found)))
         self.say(f"sizing: {grid}; the highest degrees hold {tail:.1e}")
         if now.level < _LEVELS:
