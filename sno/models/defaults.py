@@ -48,11 +48,19 @@ def chosen_path(problem: Problem, settings: Settings, sized: bool = False) -> Pa
             "operator.linear_path: 'factored' needs a box, and conditions that each stand in for one "
             "equation there. Leave it out."
         )
-    if operator.linear_path or encoder.size or "paper" in (encoder.architecture, operator.architecture):
+    regression = encoder.size or "paper" in (encoder.architecture, operator.architecture)
+    if problem.fluxes and (
+        regression or operator.linear_path not in (None, "factored") or not is_factorable(problem)
+    ):
+        raise SnoError(
+            "problem.equation: a coefficient that jumps needs the factored linear path, which these conditions "
+            "or settings rule out. Smooth the jump, as in (1 + tanh((x - a)/width))/2."
+        )
+    if operator.linear_path or regression:
         return operator.linear_path or "dense"
     plain = all(isinstance(condition.face, Face) for condition in problem.conditions)
     large = problem.linear and len(problem.coordinates) > 2 and not encoder.grid
-    wanted = sized or encoder.cuts or len(problem.unknowns) > 1 or not plain or large
+    wanted = sized or problem.fluxes or encoder.cuts or len(problem.unknowns) > 1 or not plain or large
     return "factored" if wanted and is_factorable(problem) else "dense"
 
 
@@ -116,6 +124,12 @@ def _fill_pieces(problem: Problem, encoder: EncoderSettings) -> None:
         if name not in grid and name not in cuts and count > _LONGEST_PIECE and layout.can_cut(name):
             edges = np.linspace(*problem.domain.bounds[name], math.ceil(count / _PIECE) + 1)
             cuts[name] = edges[1:-1].tolist()
+        jumps = name in problem.domain.intervals and layout.can_cut(name) and problem.breaks(name)
+        if jumps and (name not in grid or any(along == name for _, along in layout.fluxes)):
+            close = 1e-6 * problem.domain.half_length(name)
+            cuts[name] = sorted(
+                [*jumps, *(x for x in cuts.get(name, ()) if min(abs(x - y) for y in jumps) > close)]
+            )
         grid.setdefault(name, _PIECE if cuts.get(name) else count)
     encoder.grid, encoder.cuts = grid, cuts
 

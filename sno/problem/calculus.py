@@ -15,6 +15,7 @@ from sno.errors import SnoError, suggestion
 OPERATORS = ("diff", "grad", "div", "lap", "laplace", "laplacian", "dot")
 _CURVILINEAR = ("r", "theta", "θ")
 _JUMP = sympy.Function("jump")  # stands for the delta in the derivative of a sign
+DIVERGENCE = sympy.Function("divergence")  # (flux, coordinate, derivative), for a flux that holds a jump
 
 
 class Vector:
@@ -77,8 +78,18 @@ def check_size(expression: sympy.Expr) -> sympy.Expr:
     return expression
 
 
-def differentiate(expression: sympy.Expr, of_symbol: Callable[[str], sympy.Expr]) -> sympy.Expr:
-    """SymPy's own derivative takes roots and logarithms for complex, and cannot be stopped as it swells."""
+def differentiate(
+    expression: sympy.Expr, of_symbol: Callable[[str], sympy.Expr], flux_along: sympy.Symbol | None = None
+) -> sympy.Expr:
+    """SymPy's own derivative takes roots and logarithms for complex, and cannot be stopped as it swells.
+
+    A flux may jump at fixed values of the coordinate `flux_along`; the result then remembers that flux.
+    """
+    if expression.has(DIVERGENCE):
+        raise SnoError(
+            "the derivative of a flux with a jump is differentiated again. Make it an unknown with an "
+            "equation of its own, such as a beam's moment."
+        )
 
     @functools.cache
     def derivative(part: sympy.Expr) -> sympy.Expr:
@@ -89,14 +100,25 @@ def differentiate(expression: sympy.Expr, of_symbol: Callable[[str], sympy.Expr]
         return check_size(sympy.Add(*terms))
 
     result = derivative(expression)
+    conserved = False
     for jump in result.atoms(_JUMP):
-        if not _vanishes_with(result.xreplace({jump: (mark := sympy.Dummy())}).diff(mark), jump.args[0]):
+        matters = not _vanishes_with(
+            result.xreplace({jump: (mark := sympy.Dummy())}).diff(mark), jump.args[0]
+        )
+        conserved |= matters
+        if matters and jump.args[0].free_symbols != {flux_along}:
             raise SnoError(
                 f"a derivative lands on the jump where {sympy.N(jump.args[0], 6)} = 0, and its delta "
-                "function would be lost. Smooth the jump, as in (1 + tanh((x - a)/width))/2."
+                "function would be lost. A coefficient may jump at a fixed place on an interval; else smooth "
+                "it, as in (1 + tanh((x - a)/width))/2."
             )
         result = result.xreplace({jump: sympy.S.Zero})
-    return result
+    return DIVERGENCE(expression, flux_along, result) if conserved else result
+
+
+def pointwise(expression: sympy.Expr) -> sympy.Expr:
+    """As it is away from the jumps."""
+    return expression.xreplace({part: part.args[2] for part in expression.atoms(DIVERGENCE)})
 
 
 def _partial(part: sympy.Expr, index: int) -> sympy.Expr:
@@ -158,6 +180,10 @@ class Calculus:
     def normal(self, coordinate: str) -> sympy.Expr:
         raise NotImplementedError
 
+    def flux_along(self, expression: sympy.Expr, coordinate: str) -> sympy.Symbol | None:
+        """The coordinate's symbol, if the expression can be a flux that is kept continuous along it."""
+        raise NotImplementedError
+
     def is_function(self, name: str, arguments: Sequence[Value]) -> bool:
         """Whether `name(arguments)` only spells out what the name depends on, as u(x, t) does."""
         raise NotImplementedError
@@ -165,7 +191,8 @@ class Calculus:
     def diff(self, expression: sympy.Expr, along: Sequence[str]) -> sympy.Expr:
         limits.check(len(along), limits.DERIVATIVE_ORDER, "the order of a derivative", "Use a lower one.")
         for coordinate in along:
-            expression = differentiate(expression, functools.partial(self.of_symbol, coordinate=coordinate))
+            rule = functools.partial(self.of_symbol, coordinate=coordinate)
+            expression = differentiate(expression, rule, self.flux_along(expression, coordinate))
         return expression
 
     def along(self, expression: sympy.Expr, suffix: str) -> sympy.Expr:

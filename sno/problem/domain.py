@@ -38,7 +38,15 @@ class Mean:
     coordinate: ClassVar[None] = None
 
 
-Place = Face | Pins | Mean
+@dataclass(frozen=True)
+class Seams:
+    """Wherever the interval `along` is cut: a relation there says that its expression does not jump."""
+
+    along: str
+    coordinate: ClassVar[None] = None
+
+
+Place = Face | Pins | Mean | Seams
 
 RIM = Face(None)
 START = Face(TIME, upper=False)

@@ -7,6 +7,7 @@ import sympy
 from sno.errors import SnoError
 from sno.problem import keys
 from sno.problem.expressions import symbol
+from sno.problem.jumps import fluxes_of
 from sno.problem.names import Names, names_in
 from sno.problem.relation import Relation, separate
 from sno.problem.unknowns import Text
@@ -31,20 +32,22 @@ def sides_of(block: object) -> list[tuple[Text, Text]]:
 
 def read_equations(
     names: Names, unknowns: tuple[str, ...], sides: list[tuple[Text, Text]]
-) -> tuple[list[Relation], bool]:
-    """The equations, and whether f stands in for a source that is not there.
+) -> tuple[list[Relation], dict[Relation, int], bool]:
+    """The equations, their fluxes with each one's equation, and whether f stands in for a source that is not there.
 
     A single equation has the side f if its source is f times a number, or if it has none and f is free.
     """
-    equations, sourceless, f = [], False, symbol("f")
+    equations, fluxes, sourceless, f = [], {}, False, symbol("f")
     for index, (left, right) in enumerate(sides):
         key = left[1]
-        difference = names.on(names.read(*left) - names.read(*right), None, key)
+        stated = names.read(*left) - names.read(*right)
+        difference = names.on(stated, None, key)
         equation = Relation("f", None, difference, names.derivatives, names.coordinates, unknowns)
         if not equation.terms:
             raise SnoError(
                 f"{key} holds no derivative of {' or '.join(unknowns)}, and no unknown at all. Add one."
             )
+        fluxes |= dict.fromkeys(fluxes_of(names, stated, equation, key), index)
         held = [name for name in names.sources if name in equation.names]
         plain = len(sides) == 1 and "f" in names.sources and held in ([], ["f"])
         if plain and not held:
@@ -57,7 +60,7 @@ def read_equations(
             offset, sources = separate(known, held)
             label = f"equation {index + 1}" if len(sides) > 1 else "equation"
             equations.append(with_side(names, replace(equation, input=label), rest + offset, -sources))
-    return equations, sourceless
+    return equations, fluxes, sourceless
 
 
 def with_side(names: Names, relation: Relation, expression: sympy.Expr, side: sympy.Expr) -> Relation:

@@ -6,7 +6,7 @@ import sympy
 
 from sno import limits
 from sno.errors import SnoError, suggestion
-from sno.problem.calculus import Calculus, Value, Vector, split_suffix
+from sno.problem.calculus import Calculus, Value, Vector, pointwise, split_suffix
 from sno.problem.domain import RIM, TIME, Domain, Place
 from sno.problem.expressions import UnknownName, parse, symbol
 
@@ -53,6 +53,7 @@ class Names(Calculus):
 
     def on(self, expression: sympy.Expr, face: Place | None, key: str) -> sympy.Expr:
         """The expression with the normals of a place, which stay symbols on a rim."""
+        expression = pointwise(expression)
         if not any(name.startswith(NORMAL) for name in names_in(expression)):
             return expression
         pins, ball = self.domain.pins(face), self.domain.ball
@@ -89,6 +90,10 @@ class Names(Calculus):
         if name in self.sources:
             raise SnoError(f"the source {name} is differentiated. Declare it under 'fields' instead.")
         return symbol(_TURN) if name.startswith(NORMAL) else sympy.Integer(name == coordinate)
+
+    def flux_along(self, expression: sympy.Expr, coordinate: str) -> sympy.Symbol | None:
+        cuttable = coordinate != TIME and coordinate in self.domain.intervals and not self.domain.curved
+        return symbol(coordinate) if cuttable and self.derivatives.keys() & names_in(expression) else None
 
     def is_function(self, name: str, arguments: Sequence[Value]) -> bool:
         # With only some of the coordinates it could be a product, or a promise that is not kept.

@@ -16,6 +16,7 @@ from sno.problem.domain import Domain, Face, Place
 from sno.problem.equations import read_equations, sides_of
 from sno.problem.expressions import number, symbol
 from sno.problem.floating import zero_means
+from sno.problem.jumps import breaks
 from sno.problem.names import Names, names_in
 from sno.problem.outputs import Integrand, read_integrands, read_outputs
 from sno.problem.places import Places
@@ -72,7 +73,7 @@ class Problem:
         means = zero_means(self.names, [*self.equations, *conditions])
         self.floating = tuple(means)
         self.conditions = (*conditions, *means.values())
-        self.relations = (*self.equations, *self.conditions)
+        self.relations = (*self.equations, *self.conditions, *self.fluxes)
         self.outputs = read_outputs(self.names, self._places, block.get("outputs") or {})
         self._check_use()
 
@@ -107,6 +108,11 @@ class Problem:
     def order(self, coordinates: Collection[str]) -> int:
         """The highest total order of a derivative in these coordinates, over all equations."""
         return max(equation.order(coordinates) for equation in self.equations)
+
+    def breaks(self, coordinate: str, more: Collection[sympy.Expr] = ()) -> list[float]:
+        """Where the formulas, and these further ones, jump or kink along an interval."""
+        formulas = [part for relation in self.relations for part in (relation.expression, relation.side)]
+        return breaks([*formulas, *more], coordinate, self.domain.bounds[coordinate])
 
     def homogeneous(self, relation: Relation) -> bool:
         """Whether the config makes its side zero for all instances."""
@@ -196,7 +202,7 @@ class Problem:
         self.names = Names(
             self.domain, self.constants, self.ranges, self.fields, self.unknowns, sources, definitions
         )
-        equations, sourceless = read_equations(self.names, self.unknowns, sides)
+        equations, self.fluxes, sourceless = read_equations(self.names, self.unknowns, sides)
         if len(equations) != len(self.unknowns):
             raise SnoError(
                 f"problem.equation: {len(equations)} equation(s) for {len(self.unknowns)} unknown(s) "

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sno.problem.domain import Face, Mean, Pins
+from sno.problem.domain import Face, Mean, Pins, Seams
 from sno.problem.relation import NORMAL, Orders, Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sno.spaces.outline import Outline
 
 Shape = dict[str, Tensor]  # Instance.shape
-Place = Face | Pins | Mean | None  # where a relation holds; None is the whole domain
+Place = Face | Pins | Mean | Seams | None  # where a relation holds; None is the whole domain
 State = Sequence[Derivatives]  # of each unknown, in its unit
 
 
@@ -84,7 +84,7 @@ class Space:
         return axis, *self.axes[axis].face(face.upper)
 
     @functools.cache  # noqa: B019
-    def collapsing(self, place: Pins | Mean) -> dict[int, Table]:
+    def collapsing(self, place: Pins | Mean | Seams) -> dict[int, Table]:
         """Per axis that the place holds or averages: the row (1, nodes) that does so."""
         if isinstance(place, Mean):
             axes = dict.fromkeys(map(self.axis_along, place.coordinates))
@@ -92,7 +92,7 @@ class Space:
                 axis: Table(self.axes[axis].weights[None] / self.axes[axis].weights.sum()) for axis in axes
             }
         free = self.refined(1).axes
-        pins = {self.axis_along(name): value for name, value in place.values}
+        pins = {self.axis_along(name): value for name, value in self.problem.domain.pins(place).items()}
         return {axis: Table(free[axis].interpolation(np.array([[value]]))) for axis, value in pins.items()}
 
     def across(self, place: Place) -> dict[int, np.ndarray]:

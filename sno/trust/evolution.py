@@ -162,7 +162,9 @@ class Evolution:
                 whole[order, :, unknown] = part
             return whole.flatten(2).nan_to_num(0, 0, 0)
 
-        sides = [matrices(one) for one in space.relations if one.face not in (None, START)]
+        sides = [
+            matrices(one) for one in space.problem.conditions if one in space.relations and one.face != START
+        ]
         # A condition with a rate in it is one more equation; holding that rate at zero stands in for it.
         rows = torch.cat(
             [next(x for x in one.flip(0) if x.any()) for one in sides if one.any()]

@@ -200,7 +200,7 @@ def condition(**entry):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"equation": "T_t = div((1 + step(x - 1))*grad(T))"}, "lands on the jump"),
+        ({"equation": "T_t = div((1 + step(x - t))*grad(T))"}, "lands on the jump"),
         ({"equation": "T_t = lap(T) + lap(abs(x - 1))"}, "lands on the jump"),
         ({"equation": "T_t = div(k*grad(T))"}, "unknown name 'k'"),
         ({"equation": "T_t = lap(T) + f_x"}, "f is differentiated. Declare it under 'fields'"),

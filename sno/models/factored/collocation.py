@@ -9,6 +9,7 @@ by the Schur form of the derivative in time.
 import functools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -26,6 +27,14 @@ from sno.spaces.tensors import Table, along, spread
 
 Slopes = Sequence[Mapping[str, Tensor]]  # per relation and term, (1, *the place's shape) or broadcastable
 Sparse = scipy.sparse.csr_array
+
+
+class Rows(NamedTuple):
+    """Each of the system's `rows` gets a relation's value at one of its `nodes`, times `signs`."""
+
+    rows: np.ndarray
+    nodes: np.ndarray
+    signs: np.ndarray | float = 1.0
 
 
 def uniform_axes(space: Space) -> list[int]:
@@ -82,7 +91,7 @@ class Collocation:
         self.nodes = math.prod(self.shape)
         self._numbers = np.arange(space.unknowns * self.nodes).reshape(-1, *self.shape)
         self._free = np.ones(self._numbers.shape, bool)
-        self.rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by relation: its rows, and their nodes
+        self.rows: dict[int, Rows] = {}  # by relation
         self._seams = self._take_rows()
         self._columns = self._add_borders()
         counts = [getattr(axis, "count", 0) for axis in space.axes]
@@ -150,10 +159,10 @@ class Collocation:
     @functools.cache  # noqa: B019  (a process holds a handful)
     def _term(self, index: int, term: str) -> tuple[scipy.sparse.coo_array, np.ndarray]:
         """A term's entries at unit slope, and the node of the place at which each takes its slope."""
-        relation, (rows, nodes) = self.space.relations[index], self.rows[index]
+        relation, (rows, nodes, signs) = self.space.relations[index], self.rows[index]
         factors = {axis: self._derivative(axis, order) for axis, order in enumerate(relation.terms[term])}
         factors |= {axis: row @ factors[axis] for axis, row in self._picking(relation.face).items()}
-        matrix = self._product(factors)[nodes]
+        matrix = scipy.sparse.diags_array(signs * np.ones(len(nodes))) @ self._product(factors)[nodes]
         return self._placed(matrix, rows, relation.owners[term]), nodes[matrix.tocoo().row]
 
     # Rows
@@ -177,7 +186,9 @@ class Collocation:
             slot = layout.slots[index]
             axis = space.axis_of(slot.face)
             last = self._pieces(axis).pieces - 1
-            self.rows[index] = self._take(slot.equation, axis, self._node(slot, last * slot.face.upper))
+            self.rows[index] = Rows(
+                *self._take(slot.equation, axis, self._node(slot, last * slot.face.upper))
+            )
         for name in layout.lines:
             axis = space.axis_along(name)
             pieces = range(self._pieces(axis).pieces)
@@ -188,15 +199,30 @@ class Collocation:
                 for piece in pieces
             ]
             for equation in range(space.unknowns):
-                for order, slot in enumerate(layout.seams(equation, name)):
+                slots = layout.seams(equation, name)
+                if (
+                    flux := layout.fluxes.get((equation, name))
+                ) is not None:  # in place of the last derivative
+                    self.rows[flux], slots = self._take_for_flux(slots[-1]), slots[:-1]
+                for order, slot in enumerate(slots):
                     claims += [(slot, piece - slot.face.upper, order) for piece in pieces[1:]]
             inner += [
                 (*claim, self._take(claim[0].equation, axis, self._node(*claim[:2]))) for claim in claims
             ]
         for equation in range(space.unknowns):
             nodes = np.flatnonzero(self._free[equation])
-            self.rows[equation] = nodes + equation * self.nodes, nodes
+            self.rows[equation] = Rows(nodes + equation * self.nodes, nodes)
         return inner
+
+    def _take_for_flux(self, slot: Slot) -> Rows:
+        axis, parts = self.space.axis_of(slot.face), []
+        for piece in range(1, (line := self._pieces(axis)).pieces):
+            rows, places = self._take(slot.equation, axis, self._node(slot, piece - slot.face.upper))
+            for node, sign in ((piece * line.count, 1.0), (piece * line.count - 1, -1.0)):
+                parts.append(
+                    (rows, self._numbers[0].take(node, axis).ravel()[places], np.full(len(rows), sign))
+                )
+        return Rows(*(np.concatenate([part[i] for part in parts] or [np.zeros(0, int)]) for i in range(3)))
 
     def _add_borders(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The entries of the free sources. One that the data does not need comes out as zero."""
@@ -224,7 +250,7 @@ class Collocation:
             columns.append(
                 (sources.data[kept], sources.row[kept] + equation * self.nodes, sources.col[kept] + self.size)
             )
-            self.rows[index] = self.size + np.arange(count), np.arange(count)
+            self.rows[index] = Rows(self.size + np.arange(count), np.arange(count))
             self.size += count
         return columns
 
@@ -336,9 +362,13 @@ class Factors:
         like = max(sides.values(), key=len)
         whole = like.new_zeros(len(like), len(own.schur[0]), own.size)
         for index in sorted(sides.keys() & own.rows.keys()):
-            rows, nodes = own.rows[index]
+            rows, nodes, signs = own.rows[index]
             values = sides[index].expand(len(like), *space.shape_of(space.relations[index].face))
-            whole[..., rows] = self._packed(values)[..., nodes]
+            whole.index_add_(
+                2,
+                like.new_tensor(rows, dtype=torch.long),
+                self._packed(values)[..., nodes] * like.new_tensor(signs),
+            )
         if mend is not None and self.joins.nnz:
             packed = torch.cat([self._packed(values) for values in mend.detach().unbind(1)], 2).cpu()
             gaps = self.joins[:, : packed.shape[2]] @ packed.flatten(0, 1).numpy().T

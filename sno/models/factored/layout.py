@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sno.problem.domain import START, TIME, Face, Pins
+from sno.problem.domain import START, TIME, Face, Mean, Pins, Seams
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 
@@ -55,8 +55,15 @@ class Layout:
         self.borders = {  # a condition at a point or on a mean adds a row, and a free source to one equation
             index: self.pairing.index(next(iter(relation.owners.values())))
             for index, relation in enumerate(problem.relations)
-            if relation.face is not None and not isinstance(relation.face, Face)
+            if isinstance(relation.face, Pins | Mean)
         }
+        self.fluxes = {  # (equation, coordinate) -> the relation that joins its pieces
+            (problem.fluxes[relation], relation.face.along): index
+            for index, relation in enumerate(problem.relations)
+            if isinstance(relation.face, Seams)
+        }
+        if not all(self.can_cut(name) and self.seams(equation, name) for equation, name in self.fluxes):
+            raise NotSquare
 
     def order(self, relation: Relation, coordinate: str, unknown: int | None = None) -> int:
         column = self.problem.coordinates.index(coordinate)

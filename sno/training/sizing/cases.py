@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy
 import torch
 from torch import Tensor
 
 from sno.errors import SnoError
+from sno.inputs.files import is_file
 from sno.inputs.given import Inputs
+from sno.inputs.readers import Formula
 from sno.problem import keys
 from sno.problem.domain import START
 from sno.problem.statement import Problem
@@ -97,6 +100,17 @@ def checked_examples(problem: Problem, block: object) -> list[Example]:
     needed = [name for name in problem.inputs if name not in problem.ranges]
     sample = "{" + ", ".join(f"{name}: 0" for name in needed) + "}"
     return [keys.mapping(one, f"examples[{i}]", sample, allowed, needed) for i, one in enumerate(block)]
+
+
+def formulas_of(problem: Problem, examples: Sequence[Example]) -> list[sympy.Expr]:
+    given = (
+        (name, value) for example in examples for name, value in example.items() if name not in problem.ranges
+    )
+    return [
+        Formula(value, name, problem).expression
+        for name, value in given
+        if isinstance(value, str) and not is_file(value)
+    ]
 
 
 def extreme_cases(problem: Problem, examples: Sequence[Example]) -> list[Case]:

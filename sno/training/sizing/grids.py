@@ -1,18 +1,15 @@
 """A box's nodes and cuts: where to start, and where the answers ask for more."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy
-import torch
-from scipy.optimize import brentq
 from torch import Tensor
 
 from sno.models.factored.layout import Layout
 from sno.problem.domain import TIME
-from sno.problem.expressions import evaluate
 from sno.spaces.pieces import Pieces
 from sno.spaces.space import Space
 from sno.spaces.tensors import along
@@ -43,8 +40,8 @@ class Grid:
         return ", ".join(f"{name}: {pieces.get(name, '')}{count}" for name, count in self.counts.items())
 
 
-def first_grid(layout: Layout) -> Grid:
-    """Coarse, and cut at the jumps and kinks that the formulas show."""
+def first_grid(layout: Layout, formulas: Collection[sympy.Expr]) -> Grid:
+    """Coarse, and cut at the jumps and kinks that the problem's formulas and these show."""
     problem, counts, cuts = layout.problem, {}, {}
     dimensions = len(problem.coordinates)
     for name in problem.coordinates:
@@ -52,34 +49,10 @@ def first_grid(layout: Layout) -> Grid:
         if name in problem.domain.periodic:
             counts[name] = (2 * counts[name]) | 1
         elif layout.can_cut(name):
-            cuts[name] = breaks(layout, name)
+            cuts[name] = problem.breaks(name, formulas)
             if name == TIME:
                 counts[name] = _IN_TIME.get(dimensions, 5) + problem.order([name]) - 1
     return Grid(counts, cuts)
-
-
-def breaks(layout: Layout, name: str) -> list[float]:
-    """Where a sign, an absolute value, a minimum or a maximum of this coordinate alone turns."""
-    problem, found = layout.problem, set()
-    low, high = problem.domain.bounds[name]
-    for formula in (part for relation in problem.relations for part in (relation.expression, relation.side)):
-        turning = [one.args[0] for one in formula.atoms(sympy.sign, sympy.Abs)]
-        turning += [one.args[0] - one.args[1] for one in formula.atoms(sympy.Min, sympy.Max)]
-        for argument in turning:
-            if [symbol.name for symbol in argument.free_symbols] == [name]:
-                found |= set(_roots(argument, low, high))
-    edges = np.array([low, *sorted(found), high])
-    return edges[1:-1][np.minimum(np.diff(edges)[:-1], high - edges[1:-1]) > 1e-9 * (high - low)].tolist()
-
-
-def _roots(expression: sympy.Expr, low: float, high: float) -> list[float]:
-    def at(x: np.ndarray | float) -> np.ndarray:
-        return np.asarray(evaluate(expression, lambda _: torch.tensor(x, dtype=torch.float64)))
-
-    line = np.linspace(low, high, 4001)
-    positive = at(line) > 0
-    changes = np.flatnonzero(positive[1:] != positive[:-1])[:64]
-    return [brentq(at, line[i], line[i + 1], xtol=1e-16 * (high - low)) for i in changes]
 
 
 def tails(space: Space, u: Tensor) -> list[np.ndarray]:

@@ -20,7 +20,15 @@ from sno.problem.statement import Problem
 from sno.settings import Settings
 from sno.spaces.build import pieced_space
 from sno.spaces.space import Space
-from sno.training.sizing.cases import Case, Example, Window, converged, extreme_cases, further_cases
+from sno.training.sizing.cases import (
+    Case,
+    Example,
+    Window,
+    converged,
+    extreme_cases,
+    formulas_of,
+    further_cases,
+)
 from sno.training.sizing.grids import Grid, first_grid, refined, tails
 from sno.trust import refinement
 from sno.trust.assessment import judged_sizes
@@ -94,11 +102,11 @@ class Search:
         self.layout: Layout = layout
         self.problem, self.asked, self.examples, self.seed, self.say = problem, settings, examples, seed, say
         self.tolerance, self.cases = tolerance or DEFAULT_TOLERANCE, extreme_cases(problem, examples)
-        first, encoder = first_grid(layout), settings.encoder
+        first, encoder = first_grid(layout, formulas_of(problem, examples)), settings.encoder
         self.fixed = {*(encoder.grid or ()), *(encoder.cuts or ())}
-        cuts = {name: own for name, own in first.cuts.items() if name not in self.fixed} | (
-            encoder.cuts or {}
-        )
+        jumping = {name for _, name in layout.fluxes}
+        cuts = {name: own for name, own in first.cuts.items() if name not in self.fixed - jumping}
+        cuts |= {name: sorted({*own, *cuts.get(name, ())}) for name, own in (encoder.cuts or {}).items()}
         self.progress = Progress(
             first.counts | (encoder.grid or {}), cuts, balanced_units(problem) | (encoder.units or {})
         )
@@ -164,13 +172,17 @@ class Search:
         marks = [np.ones(getattr(axis, "pieces", 1), bool) for axis in space.axes]
         if self.layout.starts:
             time, failed = space.axis_of(START), [case[-1] for case in solved if not converged(case)]
-            first, window = min(((int((~(one.steps < 1e-6)).int().argmax()), one) for one in failed), key=lambda pair: pair[0])
+            first, window = min(
+                ((int((~(one.steps < 1e-6)).int().argmax()), one) for one in failed), key=lambda pair: pair[0]
+            )
             count, later = grid.counts[TIME], np.arange(len(marks[time])) >= first
             reached = window.u.narrow(time + 2, max(first - 1, 0) * count, 1).expand_as(window.u)
             found = self._tails(space, [[replace(window, u=reached)]])
             rough = np.linalg.norm(np.concatenate(found)) > _ROUGH
             marks = _marks(found, _ROUGH) if rough else [mark & (now.failures % 4 == 0) for mark in marks]
-            marks[time] = later & (len(later) < 4 or (not rough and np.arange(len(later)) <= first + len(later) // 4))
+            marks[time] = later & (
+                len(later) < 4 or (not rough and np.arange(len(later)) <= first + len(later) // 4)
+            )
         following, retries = self._refined(grid, marks), _RETRIES if self.layout.starts else 3
         if now.failures <= retries and following != grid and not self._too_large(following):
             return following
@@ -187,7 +199,10 @@ class Search:
 
     def _tails(self, space: Space, solved: list[list[Window]]) -> list[np.ndarray]:
         """Against each case's variation. A multiplier's follow from the others', and may never fall."""
-        judged, ones = [i for i in range(space.unknowns) if i not in self.layout.multipliers], [1] * len(space.axes)
+        judged, ones = (
+            [i for i in range(space.unknowns) if i not in self.layout.multipliers],
+            [1] * len(space.axes),
+        )
         scaled = [
             torch.cat([one.u for one in case]) * len(case) ** 0.5 / _sizes(space, case)[1].reshape(-1, *ones)
             for case in solved
