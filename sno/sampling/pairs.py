@@ -1,16 +1,22 @@
 """The sampler's pairs as plain arrays, for models other than ours."""
 
+import collections
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from sno import limits
 from sno.errors import SnoError
-from sno.problem.domain import RIM
+from sno.problem.expressions import symbol
+from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Batch
 from sno.spaces.axis import Axis
 from sno.spaces.build import build_space
+from sno.spaces.extent import Extent
 from sno.spaces.interval import Interval
 from sno.spaces.periodic import Periodic
 from sno.spaces.space import Space
@@ -25,9 +31,9 @@ class Equispaced(Interval):
         return np.linspace(-1, 1, count), np.full(count, 1 / count)
 
 
-def equispaced_space(problem: Problem, count: int) -> Space:
+def equispaced_space(problem: Problem, count: int, units: Sequence[float] | None = None) -> Space:
     """A box with `count` evenly spaced nodes along each coordinate."""
-    if problem.domain.curved:
+    if not Extent(problem.domain).fills_box:
         raise SnoError("An equispaced grid needs a box, not a ball or a star. Use the model's own grid.")
     for relation in problem.relations:
         for name in relation.names:
@@ -44,28 +50,48 @@ def equispaced_space(problem: Problem, count: int) -> Space:
         else Periodic(name, bounds, count)
         for axis, (name, bounds) in zip(space.axes, problem.domain.bounds.items(), strict=True)
     ]
-    return Space(problem, axes, space.relations)
+    return Space(problem, axes, space.relations, units)
+
+
+def pair_keys(space: Space) -> dict[Relation, tuple[str, float]]:
+    """Each relation's key, and what its side is divided by to give the values there.
+
+    A draw gives every relation a side of its own. That is an input only where the side is a multiple of an
+    input that no other equation or condition holds. Otherwise the key is the relation's label.
+    """
+    problem, keys = space.problem, {}
+    taken = {*problem.unknowns, *problem.sources, *problem.ranges, *problem.fields}
+    places = collections.Counter((one.input, one.face) for one in space.relations)
+    lists, counts = {name for (name, _), count in places.items() if count > 1}, collections.Counter[str]()
+    for relation in space.relations:
+        if len(relation.functions) == 1 and relation.input not in lists:
+            (name,) = relation.functions
+            holders = {one.input for one in space.relations if name in one.functions}
+            if len(holders) == 1 and (factor := relation.side / symbol(name)).is_number:
+                keys[relation] = name, float(factor)
+                continue
+        label = re.sub(r"\W+", "_", relation.input)
+        counts[label] += 1
+        keys[relation] = f"{label}_{counts[label]}" if relation.input in lists | taken else label, 1.0
+    return keys
 
 
 def pair_arrays(space: Space, batch: Batch) -> dict[str, np.ndarray]:
-    """Values (count, n) under each input's name and `u`, and where they lie, (1 or count, n, d).
+    """Values (count, n) in the user's units, and where they lie, (1 or count, n, d).
 
-    The places are under `points` for the whole grid, and under `<name>_points` for a condition.
+    The places are under `points` for the whole grid, and under `<key>_points` for a condition.
     """
     instance, like = batch.instance, batch.u.new_zeros((), dtype=torch.float64)
-    parts: dict[str, list[Tensor]] = {
-        POINTS: [space.locations(instance.shape, like)],
-        "u": [batch.u.flatten(1)],
-    }
-    for relation, values in zip(space.relations, instance.data, strict=True):
-        parts.setdefault(relation.input, []).append(values.flatten(1))
+    parts: dict[str, list[Tensor]] = {POINTS: [space.locations(instance.shape, like)]}
+    for name, unit, values in zip(space.problem.unknowns, space.units, batch.u.unbind(1), strict=True):
+        parts[name] = [unit * values.flatten(1)]
+    for (relation, (key, factor)), values in zip(pair_keys(space).items(), instance.data, strict=True):
+        parts.setdefault(key, []).append(values.flatten(1) / factor)
         if relation.face is not None:
             places = space.locations(instance.shape, like, relation.face)
-            parts.setdefault(f"{relation.input}_{POINTS}", []).append(places)
+            parts.setdefault(f"{key}_{POINTS}", []).append(places)
     for name, values in instance.given.items():
         parts[name] = [values.flatten(1) if name in space.problem.fields else values.flatten()]
-    if space.deforms:
-        coordinates = space.coordinates(instance.shape, like)
-        rim = [space.restrict(coordinates[name], RIM).flatten(1) for name in space.problem.domain.star]
-        parts["geometry"] = [torch.stack(rim, -1)]
+    if (vertices := space.vertices(instance.shape)) is not None:
+        parts["geometry"] = [vertices.double()]
     return {name: torch.cat(pieces, int(len(pieces) > 1)).numpy() for name, pieces in parts.items()}

@@ -191,6 +191,10 @@ class Space:
     def shape_from(self, outline: "Outline | None") -> Shape:
         return {}
 
+    def vertices(self, shape: Shape) -> Tensor | None:
+        """The `geometry` that stands for these shapes: (batch, n, 2)."""
+        return None
+
     def mean_shape(self, like: Tensor) -> Shape:
         return {}
 

@@ -181,6 +181,10 @@ class StarSpace(Space):
         assert outline is not None
         return self._shape(outline.radii(self._angles.like(outline.centre)[0]), outline.centre)
 
+    def vertices(self, shape: Shape) -> Tensor:
+        rims = zip(self.plane, self._rim(shape), strict=True)
+        return torch.stack([(shape[name] + rim).flatten(1) for name, rim in rims], -1)
+
     def mean_shape(self, like: Tensor) -> Shape:
         return self._shape(torch.full_like(self._angles.like(like), STAR_RADIUS), like.new_zeros(1, 2))
 
