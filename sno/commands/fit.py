@@ -18,9 +18,8 @@ def run(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
     parser.add_argument("-c", "--config", action="append", default=[])
     parser.add_argument("--like")
-    problem_flags = {
-        argument.partition("=")[0] for argument in arguments if argument.startswith("--problem.")
-    }
+    names = {argument.partition("=")[0] for argument in arguments}
+    problem_flags = {flag for flag in names if flag.startswith("--problem.") or flag == "--examples"}
     for flag in problem_flags:
         parser.add_argument(flag, dest=flag[2:])
     try:

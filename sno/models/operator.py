@@ -62,9 +62,10 @@ class OperatorTransformer(LightningModule):
         finite = torch.stack([values.isfinite().all() for batch in drawn for values in batch.instance.data])
         needed = self.encoder.family is None or self.uses_network
         if needed and mean_over_ranks((~finite).float().sum()):  # every rank refuses, or none
+            first = "Give `examples`" if self.encoder.family is None else "Set steps.operator: 0"
             raise SnoError(
-                "problem.equation is not finite on the prior's draws, which take both signs. Give "
-                "`examples`, lower problem.prior.amplitudes, or write the equation for the deviation from a "
+                f"problem.equation is not finite on the prior's draws, which take both signs. {first}, "
+                "lower problem.prior.amplitudes, or write the equation for the deviation from a "
                 "base value, as in sqrt(1 + u)."
             )
         self.linear.fit(drawn)

@@ -31,7 +31,7 @@ def scheduled(
         optimizer = torch.optim.Adam(trained, learning_rate)
 
     def factor(step: int) -> float:
-        done = min(step / steps, 1)
+        done = min(step / max(steps, 1), 1)
         if name == "soap":
             return min((step + 1) / _WARM_UP, 1) * (1 - done)
         return 1e-3 + (1 - 1e-3) * (1 + math.cos(math.pi * done)) / 2

@@ -28,7 +28,9 @@ def fluxes_of(names: Names, stated: sympy.Expr, equation: Relation, key: str) ->
     marked, found = stated.xreplace(marks), []
     for coordinate in sorted({part.args[1].name for part in marks}):
         own = {part: marked.diff(mark) for part, mark in marks.items() if part.args[1].name == coordinate}
-        rest = marked.xreplace({marks[part]: sympy.S.Zero for part in own}).xreplace({b: a for a, b in marks.items()})
+        rest = marked.xreplace({marks[part]: sympy.S.Zero for part in own}).xreplace(
+            {b: a for a, b in marks.items()}
+        )
         rest = replace(equation, expression=pointwise(rest))
         summands = [(weight, part.args[0]) for part, weight in own.items()]
         column = names.coordinates.index(coordinate)

@@ -91,7 +91,8 @@ class Sampler(nn.Module):
             values = self._right_side(relation, collapsed, own, state, instance, draws.like)
             instance.data.append(values.expand(count, *space.shape_of(relation.face)))
         values = [unknown(space.zero) for unknown in u]
-        return Batch(instance, torch.stack(values, 1) if len(values) > 1 else values[0][:, None])
+        batch = Batch(instance, torch.stack(values, 1) if len(values) > 1 else values[0][:, None])
+        return batch if self.family is None else _finite(batch)
 
     def draw_parts(
         self, count: int, draws: Draws, shape: Shape | None = None
@@ -207,6 +208,15 @@ class Sampler(nn.Module):
                 else [x - sum(domain.bounds[name]) / 2]
             )
         return torch.stack(columns, -1)
+
+
+def _finite(batch: Batch) -> Batch:
+    """A draw about the examples may leave the equation's domain, as of a root. Others take its place."""
+    finite = torch.stack([values.isfinite().flatten(1).all(1) for values in batch.instance.data]).all(0)
+    if finite.all() or not finite.any():
+        return batch
+    rows = finite.nonzero()[:, 0].repeat(len(finite))[: len(finite)]
+    return Batch(batch.instance[rows], batch.u[rows])
 
 
 def _sum(first: Derivatives, second: Derivatives) -> Derivatives:

@@ -155,15 +155,11 @@ class FitCLI(LightningCLI):
         options, settings = self.config, Settings(**{key: self.config_init[key] for key in SETTINGS})
         name, examples = options.name or self.name, checked_examples(problem, self.given.get("examples"))
         run_dir = run_folder(options.run_dir, name)
-        stated = {
-            "examples": self.given.get("examples"),
-            "tolerance": options.tolerance and float(options.tolerance),
-        }
+        tolerance = options.tolerance and float(options.tolerance)
+        stated = {"examples": self.given.get("examples"), "tolerance": tolerance}
         stated = {key: value for key, value in stated.items() if value is not None}
-        began = (
-            RunFolder(run_dir).linear_path()
-            or RunFolder(run_folder(options.reuse_encoder, name)).linear_path()
-        )
+        reused = Path(options.reuse_encoder).expanduser() if options.reuse_encoder else None
+        began = RunFolder(run_dir).linear_path() or (reused and RunFolder(reused).linear_path())
         if began == "dense" and not settings.operator.linear_path:  # once the only default
             settings.operator.linear_path = began
         if is_sized(problem, settings, examples, bool(stated)):
@@ -192,15 +188,14 @@ class FitCLI(LightningCLI):
             settings=settings,
             seed=int(options.seed),
             run_dir=run_dir,
-            reuse_encoder=Path(options.reuse_encoder).expanduser() if options.reuse_encoder else None,
+            reuse_encoder=reused,
             checkpoint_seconds=options.checkpoint_seconds,
             wandb=self.config_init.wandb,
             command=command,
             examples=examples,
-            tolerance=options.tolerance and float(options.tolerance),
-            config=yaml.safe_load(
-                yaml.dump(config, Dumper=_Dumper, sort_keys=False)
-            ),  # as it will be read back
+            tolerance=tolerance,
+            # As it will be read back.
+            config=yaml.safe_load(yaml.dump(config, Dumper=_Dumper, sort_keys=False)),
         )
 
 

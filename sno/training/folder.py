@@ -5,6 +5,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from filelock import FileLock, Timeout
 from sno.errors import SnoError
 from sno.formats.config import read_config
 from sno.formats.write import atomic_path
+from sno.models.defaults import complete
+from sno.problem.statement import Problem
 from sno.settings import Settings
 from sno.training.keys import flattened, merged
 
@@ -79,12 +82,10 @@ class RunFolder:
                 leftover.unlink()
         if not self.finished():
             _write(self.config, yaml.safe_dump(config, sort_keys=False, default_flow_style=None))
-        if source:
-            with atomic_path(self.trained_encoder) as partial:
-                shutil.copyfile(source.trained_encoder, partial)
-            if source.sizing.exists():
-                with atomic_path(self.sizing) as partial:
-                    shutil.copyfile(source.sizing, partial)
+        if source and source.sizing.exists():
+            _copy(source.sizing, self.sizing)
+        if source:  # last, since it marks the copy as done
+            _copy(source.trained_encoder, self.trained_encoder)
 
     def release(self) -> None:
         self._lock.release()
@@ -125,21 +126,22 @@ class RunFolder:
         if not any(path.exists() for path in self._work()):
             if self.sizing.exists() and (
                 not self.config.exists() or _changes(read_config(self.config)[1], config)
-            ):
-                self.sizing.unlink()  # nothing has been trained on it, and a config is often mended at this stage
+            ):  # nothing has been trained on it, and a config is often mended at this stage
+                self.sizing.unlink()
+                self.sized.unlink(missing_ok=True)
             if self.config.exists() and not (self.root / "encoder").exists():
                 raise SnoError(f"a run in {self.root} would overwrite {self.config}. Choose another run_dir.")
             return
         if not self.config.exists():
             raise SnoError(f"{self.root} holds trained weights but no config.yaml. Choose another run_dir.")
         before = read_config(self.config)[1]
+        if self.sized.exists() and before["steps"] != config["steps"]:
+            before, config = (one | {"steps": self._steps(before, one["steps"])} for one in (before, config))
         changes = _changes(before, config)
         if config["reuse_encoder"]:
             changes.pop("steps.encoder", None)  # a borrowed encoder does not train
         raised = [
-            key
-            for key, (old, new) in changes.items()
-            if key.startswith("steps.") and (new is None and old == 0 or (new or 0) > (old or 0))
+            key for key, (old, new) in changes.items() if key.startswith("steps.") and (new or 0) > (old or 0)
         ]
         if refused := {key: change for key, change in changes.items() if key not in raised}:
             raise SnoError(
@@ -147,7 +149,8 @@ class RunFolder:
                 "Only the step counts may change, and only upwards. "
                 "Choose another run_dir, or delete this one to start again."
             )
-        if raised and before["steps"]["operator"] == 0 and self.sizing.exists():
+        first_network = "steps.operator" in raised and before["steps"]["operator"] == 0
+        if first_network and self.sizing.exists() and not config["reuse_encoder"]:
             # A network needs more solved examples, so all starts again.
             self._set_aside(before["steps"], encoder_changes=True)
             for path in (self.checkpoint("encoder"), self.sizing):
@@ -155,14 +158,18 @@ class RunFolder:
         elif raised:
             self._set_aside(before["steps"], encoder_changes="steps.encoder" in raised)
 
+    def _steps(self, config: Mapping[str, Any], asked: Mapping[str, int | None]) -> dict[str, int]:
+        """A sized run's config leaves step counts open, since they follow from the grid."""
+        settings = Settings.from_dict(yaml.safe_load(self.sized.read_text()) | {"steps": asked})
+        return asdict(complete(Problem.from_dict(config["problem"]), settings).steps)
+
     def _set_aside(self, steps: Mapping[str, int], encoder_changes: bool) -> None:
         """Keep what further training would replace. A job killed in here can simply do it again."""
         shelf = self.root / "earlier" / f"steps-{steps['encoder']}-{steps['operator']}"
         if self.finished():
             shelf.mkdir(parents=True, exist_ok=True)
             for path in (self.config, self.model, self.results):
-                with atomic_path(shelf / path.name) as partial:
-                    shutil.copyfile(path, partial)
+                _copy(path, shelf / path.name)
             print(f"Training further. The finished model is kept in {shelf}.")
         self.results.unlink(missing_ok=True)
         if not encoder_changes:
@@ -210,6 +217,11 @@ def _identity(config: Mapping[str, Any]) -> dict[str, Any]:
 def _describe(changes: Mapping[str, tuple[Any, Any]]) -> str:
     shown = [f"{key} was {old} and is now {new}" for key, (old, new) in list(changes.items())[:4]]
     return "; ".join(shown) + (f"; and {len(changes) - 4} more" if len(changes) > 4 else "")
+
+
+def _copy(source: Path, target: Path) -> None:
+    with atomic_path(target) as partial:
+        shutil.copyfile(source, partial)
 
 
 def _write(path: Path, text: str) -> None:

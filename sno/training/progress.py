@@ -15,7 +15,6 @@ _ROWS = {
     "encoder/error": "basis alone",
     "operator/linear": "linear path",
     "operator/zero_shot": "zero-shot",
-    "operator/finetuned": "finetuned",
 }
 
 
@@ -88,9 +87,11 @@ def closing_table(results: Mapping[str, Any], model: Path) -> str:
     for stage in ("sizing", "encoder", "operator")["sizing/steps" not in results :]:
         steps, seconds = results[f"{stage}/steps"], results[f"{stage}/seconds"]
         lines.append(f"{stage:14}{steps:10.0f}{_duration(seconds):>12}")
-    lines += ["", "relative L2 error on validation draws"]
-    lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items()]
-    lines[-1] += "  (on fewer draws)"
+    if "operator/linear" in results:
+        lines += ["", "relative L2 error on validation draws"]
+        lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items()]
+    if "operator/finetuned" in results:
+        lines.append(f"{'finetuned':14}{100 * results['operator/finetuned']:20.3g} %  (on fewer draws)")
     if "sizing/summary" in results:
         lines += ["", results["sizing/summary"]]
     if results["operator/steps"] and results["operator/zero_shot"] == results["operator/linear"]:

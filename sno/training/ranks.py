@@ -3,6 +3,8 @@
 import atexit
 import sys
 from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
 from typing import TypeVar
 
 import torch.distributed
@@ -12,6 +14,8 @@ from sno.errors import SnoError
 from sno.training.console import tell
 
 Result = TypeVar("Result")
+
+_PATIENCE = timedelta(days=7)  # a rank that dies closes its connections, which ends the wait at once
 
 
 class SharedError(SnoError):
@@ -39,7 +43,24 @@ def _disconnect() -> None:
 
 def on_rank_zero(trainer: Trainer, action: Callable[[], Result]) -> Result:
     """Run `action` on rank 0. Every rank gets its result or its error, so that none is left waiting."""
-    result, failure = trainer.strategy.broadcast(_attempt(action) if trainer.is_global_zero else (None, None))
+    return _shared(*trainer.strategy.broadcast(_attempt(action) if trainer.is_global_zero else (None, None)))
+
+
+def patiently_on_rank_zero(trainer: Trainer) -> Callable[[Callable[[], Result]], Result]:
+    """An `on_rank_zero` for actions that may outlast the half hour after which a collective gives up."""
+    if trainer.world_size == 1:
+        return partial(on_rank_zero, trainer)
+    group = torch.distributed.new_group(backend="gloo", timeout=_PATIENCE)
+
+    def run(action: Callable[[], Result]) -> Result:
+        outcome = [_attempt(action) if trainer.is_global_zero else (None, None)]
+        torch.distributed.broadcast_object_list(outcome, 0, group)
+        return _shared(*outcome[0])
+
+    return run
+
+
+def _shared(result: Result | None, failure: str | None) -> Result:
     if failure is not None:
         raise SharedError(failure)
     return result  # type: ignore[return-value]

@@ -23,9 +23,11 @@ from sno.training.folder import RunFolder
 from sno.training.loggers import guarded
 from sno.training.options import Plan
 from sno.training.pictures import Pictures
-from sno.training.ranks import announce, on_every_rank, on_rank_zero
+from sno.training.ranks import announce, on_every_rank, on_rank_zero, patiently_on_rank_zero
 from sno.training.signals import Stopped, StopRequest
 from sno.training.sizing.search import Search
+
+_LARGE = 5000  # values on the grid, past which a model without a network is not finetuned in validation
 
 
 class Stages:
@@ -58,7 +60,8 @@ class Stages:
         on_rank_zero(
             trainer, lambda: search.load_state_dict(read_checkpoint(path)) if path.exists() else None
         )
-        while not on_rank_zero(trainer, advance):
+        patiently = patiently_on_rank_zero(trainer)
+        while not patiently(advance):
             self._stop_if_asked(f"during sizing, which is saved in {path}")
         on_every_rank(trainer, lambda: search.load_state_dict(read_checkpoint(path)))
         self.plan = replace(plan, settings=search.settings)
@@ -96,7 +99,11 @@ class Stages:
         operator = build_operator(encoder, plan.settings)
         batch_size = derived(plan.settings.operator.batch_size)
         data = SamplerDataModule(encoder.sampler(), batch_size, plan.seed, "operator")
-        callbacks = [Calibration(data), FinetuningCallback(data)]
+        callbacks: list[Callback] = [Calibration(data)]
+        # Sizing has measured the finetuned error on real cases, and a draw can hold Newton up for long.
+        quick = not plan.settings.steps.operator and encoder.space.size * encoder.space.unknowns > _LARGE
+        if not (plan.examples or quick):
+            callbacks.append(FinetuningCallback(data))
         trainer, checkpointer = self._train(operator, data, derived(plan.settings.steps.operator), callbacks)
         operator.finish(islice(data.dataset("validation"), int(trainer.limit_val_batches)))
         self._close(trainer, checkpointer, operator, data)
@@ -108,7 +115,8 @@ class Stages:
         self._stop_if_asked(f"before the {data.stage}'s next step")
         path = self.folder.checkpoint(data.stage)
         checkpointer = Checkpointer(path, self.plan.checkpoint_seconds, self.request)
-        callbacks = [*callbacks, Throughput(data), Pictures(data), checkpointer]
+        pictures = [Pictures(data)] if self.plan.settings.steps.operator else []
+        callbacks = [*callbacks, Throughput(data), *pictures, checkpointer]
         trainer = self.cli.stage_trainer(steps, path.parent, callbacks, self.loggers)
         users = trainer.loggers[len(self.loggers) :]
         trainer.loggers = [*self.loggers, *(kept for logger in users for kept in guarded(logger))]
@@ -126,7 +134,7 @@ class Stages:
         self, trainer: Trainer, checkpointer: Checkpointer, module: LightningModule, data: SamplerDataModule
     ) -> None:
         """Validate what the stage hands on."""
-        (errors,) = trainer.validate(module, datamodule=data, verbose=False)
-        self.results |= errors
+        if self.plan.settings.steps.operator or not self.plan.examples:  # else the examples say it all
+            self.results |= trainer.validate(module, datamodule=data, verbose=False)[0]
         self.results[f"{data.stage}/steps"] = trainer.global_step
         self.results[f"{data.stage}/seconds"] = checkpointer.seconds

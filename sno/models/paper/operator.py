@@ -64,6 +64,8 @@ class PaperOperator(OperatorTransformer):
         from_first_rank(self.writing)
 
     def forward(self, instance: Instance) -> Tensor:
+        if not self.uses_network:
+            return self.linear(instance)
         return self.encoder.to_basis(self._coefficients(instance))
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
