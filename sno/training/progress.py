@@ -89,7 +89,7 @@ def closing_table(results: Mapping[str, Any], model: Path) -> str:
         lines.append(f"{stage:14}{steps:10.0f}{_duration(seconds):>12}")
     if "operator/linear" in results:
         lines += ["", "relative L2 error on validation draws"]
-        lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items()]
+        lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items() if key in results]
     if "operator/finetuned" in results:
         lines.append(f"{'finetuned':14}{100 * results['operator/finetuned']:20.3g} %  (on fewer draws)")
     if "sizing/summary" in results:
