@@ -15,9 +15,11 @@ _HOMES = {
     "sno.solving.files": "sno.inputs.files",
     "sno.solving.inputs": "sno.inputs.given",
     "sno.solving.interpolation": "sno.inputs.interpolation",
+    "sno.solving.polar": "sno.spaces.polar",
     "sno.solving.readers": "sno.inputs.readers",
     "sno.solving.samples": "sno.inputs.samples",
     "sno.solving.sparse": "sno.inputs.sparse",
+    "sno.solving.stability": "sno.models.stability",
     "sno.solving.trust": "sno.trust.assessment",
 }
 

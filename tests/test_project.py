@@ -76,3 +76,27 @@ def test_imports_point_one_way():
                 assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), (
                     f"{path}: {node.module}"
                 )
+
+
+@pytest.mark.parametrize("package", ["sampling", "models", "trust", "solving", "training"])
+def test_a_space_answers_for_itself(package):
+    kinds = {
+        "deforms",
+        "interpolates",
+        "mirrored",
+        "star",
+        "ball",
+        "curved",
+        "RIM",
+        "StarSpace",
+        "BallSpace",
+        "Ball",
+    }
+    asked = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in (ROOT / "sno" / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if (isinstance(node, ast.Attribute) and node.attr in kinds)
+        or (isinstance(node, ast.alias) and node.name in kinds)
+    ]
+    assert asked == []

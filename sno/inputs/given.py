@@ -16,12 +16,13 @@ from sno.inputs.labels import in_order
 from sno.inputs.readers import Constant, Formula, Function, Reader, Request, Sampled, as_tensor
 from sno.inputs.samples import Samples
 from sno.inputs.sparse import Doubt, sample_doubts
-from sno.problem.domain import RIM, START, TIME
+from sno.problem.domain import RIM, START, TIME, Place
 from sno.problem.expressions import evaluate, number
 from sno.problem.relation import NORMAL, Relation, names_in
 from sno.spaces.instance import Instance
 from sno.spaces.outline import Outline
-from sno.spaces.space import Place, Space
+from sno.spaces.space import Space
+from sno.spaces.tensors import once_each
 
 _DOUBLE = torch.zeros((), dtype=torch.float64)
 
@@ -117,7 +118,7 @@ class Inputs:
         inner, outer = finer or (self.space, self.space)
         count = len(range(len(self))[rows])
 
-        def values(name: str, face: Place) -> Tensor:
+        def values(name: str, face: Place | None) -> Tensor:
             space = outer if face else inner
             shape = space.shape_of(face)
             found = self.readers[name].read(self._request(space, face, rows, shift, finer is not None))
@@ -183,10 +184,10 @@ class Inputs:
             if isinstance(reader, Function):
                 reader.answers.clear()
 
-    def _request(self, space: Space, face: Place, rows: slice, shift: float, second: bool) -> Request:
+    def _request(self, space: Space, face: Place | None, rows: slice, shift: float, second: bool) -> Request:
         return Request((face, shift, space), functools.partial(self._sites, space, face, shift), rows, second)
 
-    def _sites(self, space: Space, face: Place, shift: float, rows: slice) -> Sites:
+    def _sites(self, space: Space, face: Place | None, shift: float, rows: slice) -> Sites:
         coordinates = self.problem.coordinates
         if self.shape:
             points, lines = space.locations(self.shape_of(rows, space), _DOUBLE, face), None
@@ -207,7 +208,7 @@ def _finite(values: Tensor, name: str) -> Tensor:
     return values
 
 
-@functools.lru_cache(maxsize=32)
-def _fixed_nodes(space: Space, face: Place) -> tuple[Tensor, tuple[np.ndarray, ...] | None]:
+@once_each
+def _fixed_nodes(space: Space, face: Place | None) -> tuple[Tensor, tuple[np.ndarray, ...] | None]:
     with torch.inference_mode(False):
         return space.locations({}, _DOUBLE, face), space.lines(face)

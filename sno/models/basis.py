@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sno.models.distributed import from_first_rank, mean_over_ranks
-from sno.spaces.space import Place, Space
+from sno.problem.domain import Place
+from sno.spaces.space import Space
 from sno.spaces.tensors import Table, along, full_precision, transform
 
 # Real solutions have corners and layers that no smooth draw has. So the learnt variances get a floor that
@@ -109,14 +110,14 @@ class Basis(nn.Module):
             self._synthesis.append(Table(values))
             self.analyses.append(Table(values.T * axis.weights))
         self._chosen = Table(np.ravel_multi_index(self.indices, self._box))
-        self._faces: dict[Place, tuple[list[Table], Table]] = {}
+        self._faces: dict[Place | None, tuple[list[Table], Table]] = {}
 
     @property
     def _spectra(self) -> list[Spectrum]:
         return [spectrum for spectrum in self.spectra if isinstance(spectrum, Spectrum)]
 
     @full_precision
-    def project(self, values: Tensor, face: Place = None) -> Tensor:
+    def project(self, values: Tensor, face: Place | None = None) -> Tensor:
         """Values on the grid -> coefficients (batch, size); on a face, coefficients of the basis' traces."""
         tables, chosen = (self.analyses, self._chosen) if face is None else self._on_face(face)
         values = values.expand(-1, *self.space.shape_of(face))
@@ -125,7 +126,7 @@ class Basis(nn.Module):
 
     def coefficients(self, u: Tensor) -> Tensor:
         """(batch, unknowns, *shape) -> (batch, total)."""
-        return self.project(u.flatten(0, 1)).reshape(len(u), -1)
+        return self.project(u.reshape(-1, *self.space.shape)).reshape(len(u), -1)
 
     def unknowns(self, coefficients: Tensor) -> Tensor:
         """(batch, total) -> (batch, unknowns, *shape)."""
@@ -135,7 +136,7 @@ class Basis(nn.Module):
         """(..., total) -> (..., unknowns)."""
         return coefficients.unflatten(-1, (-1, self.size)).norm(dim=-1)
 
-    def count(self, face: Place) -> int:
+    def count(self, face: Place | None) -> int:
         return self.size if face is None else len(self._on_face(face)[1].array)
 
     def modes(self, coefficients: Tensor) -> Tensor:
@@ -176,7 +177,7 @@ class Basis(nn.Module):
             for rotation, index in zip(self.rotations, indices, strict=True)
         ]
 
-    def _on_face(self, face: Place) -> tuple[list[Table], Table]:
+    def _on_face(self, face: Place | None) -> tuple[list[Table], Table]:
         if face not in self._faces:
             tables, present = list(self.analyses), np.zeros(self._box, bool)
             present[self.indices] = True

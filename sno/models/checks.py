@@ -39,10 +39,12 @@ def check_settings(space: Space, settings: Settings, usable: int) -> None:
     """Complete settings as a whole. `usable` is the number of functions that the grid holds."""
     size, operator = derived(settings.encoder.size), settings.operator
     if operator.linear_path == "dense":
-        limits.check(size * space.unknowns, limits.BASIS_SIZE, "encoder.size", "Use a smaller basis.")
+        what = "encoder.size" if space.unknowns == 1 else f"encoder.size times {space.unknowns} unknowns"
+        limits.check(size * space.unknowns, limits.BASIS_SIZE, what, "Use a smaller basis.")
     elif size != usable:
         raise SnoError(
-            f"encoder.size: the {operator.linear_path} path uses all {usable} functions of the grid. Leave it out."
+            f"encoder.size: the {operator.linear_path} path uses all {usable} functions of the grid. "
+            "Leave it out."
         )
     if size > usable:
         raise SnoError(
@@ -88,17 +90,19 @@ def weights(space: Space, settings: Settings) -> dict[str, int]:
     width = operator.width
     if operator.architecture == "paper":
         block = 4 * width**2 + 2 * width * operator.feedforward_width
-        return found | {"operator": operator.blocks * block}
+        ends = width * space.unknowns * (encoder.functions or encoder.size)
+        return found | {"operator": operator.blocks * block + ends + ends // operator.tokens}
     block = 18 * width**2 + operator.heads * operator.tokens**2
     # A patch enters and leaves a stream of twice the width. Large grids are coarsened first.
-    patches = 4 * width * (min(space.size, 16_000) // operator.tokens)
+    patches = 4 * width * space.unknowns * (min(space.size, 16_000) // operator.tokens)
     return found | {"operator": operator.blocks * (block + patches) + 2 * operator.pointwise_width**2}
 
 
 def step_values(space: Space, settings: Settings) -> dict[str, int]:
     """Roughly, by stage: a batch's draws, and the activations that its gradient needs."""
     encoder, operator = derived(settings.encoder), derived(settings.operator)
-    draw = 8 * space.size + space.problem.prior.width * sum(space.shape)
+    count = space.unknowns
+    draw = count * (8 * space.size + space.problem.prior.width * sum(space.shape))
     shared = read = 0
     if encoder.architecture == "paper":
         sensors = _sensors(settings)
@@ -106,9 +110,9 @@ def step_values(space: Space, settings: Settings) -> dict[str, int]:
             2 * encoder.frequencies + encoder.basis_width * encoder.basis_depth + encoder.functions
         )
         hidden = 2 * encoder.coefficient_width * encoder.coefficient_depth
-        read = 4 * sensors + hidden * (sensors if encoder.coefficient_network == "set" else 1)
+        read = count * (4 * sensors + hidden * (sensors if encoder.coefficient_network == "set" else 1))
     token = 12 * operator.width + (operator.feedforward_width or 0) + operator.heads * operator.tokens
-    pointwise = 0 if operator.architecture == "paper" else operator.pointwise_width * space.size
+    pointwise = 0 if operator.architecture == "paper" else operator.pointwise_width * space.size * count
     network = operator.blocks * (operator.tokens * token + pointwise)
     return {
         "encoder": shared + encoder.batch_size * (draw + read),

@@ -19,6 +19,7 @@ from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, Settings, derived
 from sno.spaces.build import build_space, checked_grid, default_grid, pieced_space
 from sno.spaces.space import Space
+from sno.spaces.tensors import once_each
 
 Path = Literal["dense", "factored", "separable"]
 
@@ -29,7 +30,21 @@ _PIECE = 16
 
 
 def space_of(problem: Problem, settings: Settings) -> Space:
-    """For settings whose grid and linear path are decided."""
+    """For settings whose grid and linear path are decided. The checks and the model share one."""
+    encoder, built = settings.encoder, _spaces(problem)
+    key = repr((settings.operator.linear_path, encoder.grid, encoder.cuts, encoder.units))
+    if key not in built:
+        built.clear()
+        built[key] = _built_space(problem, settings)
+    return built[key]
+
+
+@once_each
+def _spaces(problem: Problem) -> dict[str, Space]:
+    return {}
+
+
+def _built_space(problem: Problem, settings: Settings) -> Space:
     encoder = settings.encoder
     given = keys.mapping(encoder.units or {}, "encoder.units", "{p: 1e5}", problem.unknowns)
     units = [keys.positives(given.get(name, 1), {}, f"encoder.units.{name}")[0] for name in problem.unknowns]
@@ -53,8 +68,8 @@ def chosen_path(problem: Problem, settings: Settings, sized: bool = False) -> Pa
         regression or operator.linear_path not in (None, "factored") or not is_factorable(problem)
     ):
         raise SnoError(
-            "problem.equation: a coefficient that jumps needs the factored linear path, which these conditions "
-            "or settings rule out. Smooth the jump, as in (1 + tanh((x - a)/width))/2."
+            "problem.equation: a coefficient that jumps needs the factored linear path, which these "
+            "conditions or settings rule out. Smooth the jump, as in (1 + tanh((x - a)/width))/2."
         )
     if operator.linear_path or regression:
         return operator.linear_path or "dense"

@@ -13,8 +13,10 @@ from sno.models.basis import Basis
 from sno.models.distributed import from_first_rank, mean_over_ranks
 from sno.models.linear import LinearPath
 from sno.models.metrics import relative_l2
+from sno.models.stability import spurious_modes, starts
 from sno.problem.elementary import product
 from sno.sampling.sampler import Batch
+from sno.spaces.tensors import Table, once_each
 
 _RIDGE = 1e-13  # of each input's variance
 _SHRINKAGE = 1e-4
@@ -37,6 +39,7 @@ class DensePath(LinearPath):
         self.rows = [slice(*pair) for pair in itertools.pairwise(ends)]
         self.register_buffer("matrix", torch.zeros(ends[-1], basis.total))
         self._products: dict[tuple, Callable[[Tensor], Tensor]] = {}
+        self._copies: dict[tuple, Tensor] = {}  # of the matrix, of which the products hold views
         self.register_load_state_dict_post_hook(_forget_products)
 
     def gain(self, index: int) -> float:
@@ -52,8 +55,25 @@ class DensePath(LinearPath):
         key = (rows, inputs.dtype, inputs.device)
         if key not in self._products:
             with torch.inference_mode(False):
-                self._products[key] = _product_with(self.matrix[slice(*rows)].to(inputs))
+                self._products[key] = self._product_with(slice(*rows), inputs)
         return self._products[key](inputs)
+
+    def _product_with(self, rows: slice, like: Tensor) -> Callable[[Tensor], Tensor]:
+        """inputs -> inputs @ matrix[rows]. Uncoupled harmonics leave that sparse, which a CPU can use."""
+        part = self.matrix[rows]
+        if like.is_cpu and 0 < np.count_nonzero(part.cpu().numpy()) < _SPARSE * part.numel():
+            return _sparse(part.to(like))
+        if (key := (like.dtype, like.device)) not in self._copies:
+            self._copies[key] = self.matrix.to(like)
+        return functools.partial(product, right=self._copies[key][rows])
+
+    def stabilised(self, coefficients: Tensor) -> Tensor:
+        detectors, modes = (table.like(coefficients) for table in self._spurious_modes())
+        return coefficients - coefficients @ detectors @ modes
+
+    @once_each
+    def _spurious_modes(self) -> tuple[Table, Table]:
+        return spurious_modes(self, torch.cat([self.matrix[self.rows[i]] for i in starts(self)]).double())
 
     @torch.no_grad()
     def fit(self, batches: Sequence[Batch]) -> None:
@@ -82,10 +102,10 @@ class DensePath(LinearPath):
         weights[weights.abs() < _ROUNDING * weights.norm(dim=1, keepdim=True)] = 0
         self.matrix.copy_(weights)
         from_first_rank(self.matrix)
-        self._products.clear()
+        _forget_products(self, None)
 
     def _mode_inputs(self) -> tuple[Tensor, Tensor]:
-        """(modes, inputs), and the modes' deviations: each unknown's basis, then what each one's leaves out."""
+        """(modes, inputs), and the modes' deviations: each unknown's basis, then the rest of each."""
         basis, step = self.basis, max(1, _CHUNK_VALUES // self.space.size)
         deviations, done = basis.variances.cpu().sqrt(), 0
         chunks = [
@@ -135,19 +155,17 @@ class DensePath(LinearPath):
 
 def _forget_products(path: DensePath, _: object) -> None:
     path._products.clear()
+    path._copies.clear()
 
 
-def _product_with(matrix: Tensor) -> Callable[[Tensor], Tensor]:
-    """inputs -> inputs @ matrix. Harmonics that do not couple leave it sparse, which a CPU can use."""
-    if not matrix.is_cpu or not 0 < np.count_nonzero(matrix.numpy()) < _SPARSE * matrix.numel():
-        return functools.partial(product, right=matrix)
+def _sparse(matrix: Tensor) -> Callable[[Tensor], Tensor]:
     columns, rows = matrix.T.nonzero().T.contiguous()
-    starts = torch.searchsorted(columns, torch.arange(matrix.shape[1]))
-    return functools.partial(_sparse_product, rows, starts, matrix[rows, columns])
+    firsts = torch.searchsorted(columns, torch.arange(matrix.shape[1]))
+    return functools.partial(_sparse_product, rows, firsts, matrix[rows, columns])
 
 
-def _sparse_product(rows: Tensor, starts: Tensor, entries: Tensor, inputs: Tensor) -> Tensor:
+def _sparse_product(rows: Tensor, firsts: Tensor, entries: Tensor, inputs: Tensor) -> Tensor:
     sums = functional.embedding_bag(
-        rows, inputs.T.contiguous(), starts, mode="sum", per_sample_weights=entries
+        rows, inputs.T.contiguous(), firsts, mode="sum", per_sample_weights=entries
     )
     return sums.T.contiguous()

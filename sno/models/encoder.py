@@ -38,7 +38,7 @@ class FunctionEncoder(LightningModule):
         """The unknowns on the grid -> coefficients."""
         return self.basis.coefficients(values)
 
-    def encode_source(self, values: Tensor) -> Tensor:
+    def encode_source(self, values: Tensor, equation: int = 0) -> Tensor:
         """The same for one equation's source, which need not meet the conditions."""
         return self.basis.project(values)
 

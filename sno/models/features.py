@@ -46,9 +46,9 @@ class Features(nn.Module):
         lookup = self.space.lookup(self.relation.face, None, instance.given, instance.shape, like)
         return [lookup(name) for name in self.names] + self.space.shape_context(instance.shape)
 
-    def _raw_channels(self, u: Tensor, instance: Instance) -> list[Tensor]:
-        derivatives = self.space.state(u, instance.shape)
-        lookup = self.space.lookup(self.relation.face, derivatives, {}, instance.shape, u)
+    def _raw_channels(self, u: Sequence[Tensor], instance: Instance) -> list[Tensor]:
+        derivatives = [self.space.derivatives(values, instance.shape) for values in u]
+        lookup = self.space.lookup(self.relation.face, derivatives, {}, instance.shape, u[0])
         return [lookup(name) for name in self.terms]
 
     @full_precision
@@ -60,7 +60,8 @@ class Features(nn.Module):
         ]
 
     @full_precision
-    def channels(self, u: Tensor, instance: Instance) -> list[Tensor]:
+    def channels(self, u: Sequence[Tensor], instance: Instance) -> list[Tensor]:
+        """`u` has each unknown on the grid."""
         raw = self._raw_channels(u, instance)
         return [values / scale for values, scale in zip(raw, self.channel_scales, strict=True)]
 
@@ -68,7 +69,7 @@ class Features(nn.Module):
         weights = (
             self.space.weight_table.like(sources[0]) * self.space.size if self.relation.face is None else 1.0
         )
-        channels = [self._raw_channels(batch.u, batch.instance) for batch in batches]
+        channels = [self._raw_channels(batch.u.unbind(1), batch.instance) for batch in batches]
         for scale, values in zip(self.channel_scales, zip(*channels, strict=True), strict=True):
             scale.copy_(typical_size(values, weights))
         context = [self._raw_context(batch.instance, batch.u) for batch in batches]

@@ -83,6 +83,10 @@ class LinearPath(nn.Module, ABC):
         """The sum of the responses to several relations' right-hand sides."""
         return functools.reduce(torch.add, itertools.starmap(self.respond, sides.items()))
 
+    def stabilised(self, coefficients: Tensor) -> Tensor:
+        """A window's solution without its spurious growing modes. The steps of an exact path have none."""
+        return coefficients
+
     def residuals(self, instance: Instance, coefficients: Tensor) -> list[Tensor]:
         """Per relation: its weighted right-hand side, less what it gives on these coefficients."""
         space, u = self.space, self.basis.unknowns(coefficients)

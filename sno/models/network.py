@@ -133,7 +133,7 @@ class Iterated(Correction):
         added: dict[int, Tensor | float] = dict.fromkeys(self.features, 0.0)
         gates: dict[int, Sequence[Tensor]] = {}
         for depth, block in enumerate(self.blocks):
-            u, steps = linear.basis.unknowns(coefficients), {}
+            u, steps = linear.basis.unknowns(coefficients).unbind(1), {}
             watched: list[Tensor] = []
             for index in linear.linearisation.varying:
                 features = self.features[index]
@@ -153,14 +153,14 @@ class Iterated(Correction):
             if self.tokens.coarse and min(steps) in self.equations:
                 # On a large grid, one response serves both networks.
                 pending = {index: steps.pop(index) for index in self.equations if index in steps}
-                shown = [pending[index] if index in pending else u[:, 0] * 0 for index in self.equations]
+                shown = [pending[index] if index in pending else u[0] * 0 for index in self.equations]
                 coefficients = coefficients + self._response(linear, steps) if steps else coefficients
             else:
                 response = self._response(linear, steps)
                 coefficients = coefficients + response
                 shown = list(linear.basis.unknowns(response / self.u_scale).unbind(1))
             context, change = block(context, self.embeddings[depth](self.split(shown)))
-            amendments = dict(enumerate(self.join(self.heads[depth](change).to(u.dtype))))
+            amendments = dict(enumerate(self.join(self.heads[depth](change).to(u[0].dtype))))
             for index, step in amendments.items():
                 added[index] = added[index] + step
                 pending[index] = pending[index] + step if index in pending else step

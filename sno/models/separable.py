@@ -17,12 +17,13 @@ from sno.errors import SnoError
 from sno.models.basis import Basis
 from sno.models.distributed import from_first_rank
 from sno.models.linear import LinearPath
+from sno.models.stability import spurious_spatial_modes
 from sno.problem.domain import START, TIME, Face
 from sno.problem.elementary import product
 from sno.problem.names import names_in
 from sno.sampling.sampler import Batch
 from sno.spaces.space import Space
-from sno.spaces.tensors import along
+from sno.spaces.tensors import Table, along, once_each
 
 
 def check_separable(space: Space) -> None:
@@ -33,7 +34,7 @@ def check_separable(space: Space) -> None:
 
     if space.unknowns > 1 or not all(isinstance(one.face, Face | None) for one in space.relations):
         raise refuse("takes one unknown, with conditions on faces")
-    if space.problem.domain.curved or TIME not in space.problem.domain.intervals or len(coordinates) < 2:
+    if space.lines(None) is None or TIME not in space.problem.domain.intervals or len(coordinates) < 2:
         raise refuse("needs a box with time and space")
     for relation in space.relations:
         if relation.face is not None and relation.face.coordinate == TIME and relation.face != START:
@@ -127,7 +128,7 @@ class SeparablePath(LinearPath):
         conditions = [
             self.along_axis(index, axis)[space.face(face)[1]]
             for index in self.faces[axis]
-            if (face := space.relations[index].face)
+            if isinstance(face := space.relations[index].face, Face)
         ]
         return analysis, analysis @ self.along_axis(0, axis), np.reshape(conditions, (-1, len(analysis)))
 
@@ -167,9 +168,14 @@ class SeparablePath(LinearPath):
         amplitudes = found.flatten(1).T.contiguous().reshape(len(like), -1, *self.counts).movedim(1, time + 1)
         return sum(lifted, self._write(amplitudes)).reshape(len(like), -1)
 
-    def without(self, coefficients: Tensor, projectors: Tensor) -> Tensor:
+    @once_each
+    def _projectors(self) -> Table:
+        ends = np.array([self.along_axis(index, self.time)[-1] for index in self.faces[self.time]])
+        return spurious_spatial_modes(self, self.regressions[:, self.kept :].double().cpu().numpy(), ends)
+
+    def stabilised(self, coefficients: Tensor) -> Tensor:
         """Takes out of each spatial mode what its (factors in time, factors in time) projector finds."""
-        amplitudes = self.basis.modes(coefficients)
+        amplitudes, projectors = self.basis.modes(coefficients), self._projectors().like(coefficients)
         for axis, modes in self.modes.items():
             amplitudes = along(amplitudes, modes.writing.T.to(amplitudes), axis)
         found = torch.einsum("btm,mts->bsm", amplitudes.movedim(self.time + 1, 1).flatten(2), projectors)

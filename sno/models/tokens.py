@@ -1,6 +1,7 @@
 """Functions on the grid as tokens, and back."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from torch import Tensor
@@ -8,6 +9,7 @@ from torch.nn import functional
 
 from sno.models.basis import Basis
 from sno.spaces.axis import Axis
+from sno.spaces.space import Space
 from sno.spaces.tensors import Table, along, full_precision, transform
 
 _OVERLAP = 0.25  # of the stride, on each side
@@ -18,13 +20,8 @@ _COARSENING = 0.3
 class Patches:
     """Overlapping windows of the grid. `join` blends them with weights that sum to one."""
 
-    def __init__(self, basis: Basis, tokens: int) -> None:
-        space = basis.space
-        # On a large fixed grid the pointwise network has the detail, and the tokens only a coarse picture.
-        coarse = self.coarse = space.size > _LARGE and not space.deforms
-        axes = tuple(
-            axis.refined(max(_COARSENING, 4 / len(axis.nodes))) if coarse else axis for axis in space.axes
-        )
+    def __init__(self, space: Space, axes: Sequence[Axis], tokens: int) -> None:
+        coarse = self.coarse = tuple(axes) != space.axes
         self.counts = _counts(axes, tokens)
         self.count = math.prod(self.counts)
         self._picks, self._blends, self._sizes = [], [], []
@@ -90,7 +87,9 @@ class Chunks:
 
 
 def build_tokens(basis: Basis, tokens: int) -> Patches | Chunks:
-    return (Patches if basis.space.interpolates else Chunks)(basis, tokens)
+    # On a large grid the pointwise network has the detail, and the tokens only a coarse picture.
+    axes = basis.space.lattice(_COARSENING if basis.space.size > _LARGE else None)
+    return Patches(basis.space, axes, tokens) if axes else Chunks(basis, tokens)
 
 
 def _gathered(values: Tensor, nodes: Tensor, dim: int) -> Tensor:
@@ -99,7 +98,7 @@ def _gathered(values: Tensor, nodes: Tensor, dim: int) -> Tensor:
     return values.gather(dim, nodes.reshape(-1, *(1,) * (values.ndim - dim - 1)).expand(shape))
 
 
-def _counts(axes: tuple[Axis, ...], tokens: int) -> list[int]:
+def _counts(axes: Sequence[Axis], tokens: int) -> list[int]:
     """Halves the longest side of a patch until there are enough."""
     counts = [1] * len(axes)
     while 2 * math.prod(counts) <= tokens:

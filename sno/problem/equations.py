@@ -33,7 +33,7 @@ def sides_of(block: object) -> list[tuple[Text, Text]]:
 def read_equations(
     names: Names, unknowns: tuple[str, ...], sides: list[tuple[Text, Text]]
 ) -> tuple[list[Relation], dict[Relation, int], bool]:
-    """The equations, their fluxes with each one's equation, and whether f stands in for a source that is not there.
+    """The equations, their fluxes with each one's equation, and whether f stands in for a missing source.
 
     A single equation has the side f if its source is f times a number, or if it has none and f is free.
     """

@@ -10,8 +10,8 @@ from torch.nn import functional
 from sno.problem import elementary
 from sno.problem.elementary import product
 from sno.problem.relation import Orders
+from sno.spaces.space import Blocks
 
-Blocks = Sequence[tuple[slice, Tensor]]  # Space.blocks
 Terms = Mapping[Orders, float]  # a combination of derivatives
 
 _CHUNK_VALUES = 500_000  # on a CPU, temporaries of this size stay in the cache
@@ -38,25 +38,21 @@ class FourierFeatures:
         phases: Tensor,
         blocks: Blocks,
         shape: tuple[int, ...],
-        mirrored: bool,
     ) -> None:
-        """`frequencies` is (batch, coordinates, width), and `amplitudes` and `phases` (batch, width).
-
-        `mirrored` says that each block is one axis, whose nodes are symmetric about their middle.
-        """
+        """`frequencies` is (batch, coordinates, width), and `amplitudes` and `phases` (batch, width)."""
         self.frequencies, self.amplitudes, self.phases = frequencies, amplitudes, phases
-        self.blocks, self.shape, self.mirrored = blocks, shape, mirrored
+        (self.blocks, self.symmetric), self.shape = blocks, shape
         self._found: dict[frozenset, Tensor] = {}
 
     def on_face(self, axis: int, node: slice) -> "FourierFeatures":
-        """The same function on one node of an axis of a mirrored grid."""
+        """The same function on one node of an axis of a symmetric grid."""
         columns, points = self.blocks[axis]
         phases = self.phases + (points[:, node] * self.frequencies[:, columns])[:, 0]
         blocks, shape = (
             [*self.blocks[:axis], *self.blocks[axis + 1 :]],
             (*self.shape[:axis], 1, *self.shape[axis + 1 :]),
         )
-        return FourierFeatures(self.frequencies, self.amplitudes, phases, blocks, shape, self.mirrored)
+        return FourierFeatures(self.frequencies, self.amplitudes, phases, Blocks(blocks, True), shape)
 
     def derivative(self, orders: Orders) -> Tensor:
         return self.combination({orders: 1.0})
@@ -82,7 +78,7 @@ class FourierFeatures:
         )
         assert sines is not None
         evaluate = (
-            self._factored if len(self.blocks) > 1 else self._on_a_line if self.mirrored else self._direct
+            self._factored if len(self.blocks) > 1 else self._on_a_line if self.symmetric else self._direct
         )
         values = evaluate(sines, cosines)
         self._found.update(zip(wanted, values.unflatten(2, self.shape).unbind(1), strict=True))
@@ -116,7 +112,7 @@ class FourierFeatures:
         return torch.cat(parts)
 
     def _on_a_line(self, sines: Tensor, cosines: Tensor | None) -> Tensor:
-        """(batch, k, nodes), on one mirrored block, from one tangent per feature and pair of nodes.
+        """(batch, k, nodes), on one symmetric block, from one tangent per feature and pair of nodes.
 
         With t = tan(b / 2) and d = 1 / (1 + t^2), cos b = 2 d - 1 and sin b = 2 t d.
         """
@@ -138,7 +134,7 @@ class FourierFeatures:
     def _factored(self, sines: Tensor, cosines: Tensor | None) -> Tensor:
         """(batch, k, nodes), by sin(a + b) = sin a cos b + cos a sin b with a on the first block.
 
-        Counted from the middle of a mirrored grid, b only changes sign on the second half of the nodes.
+        Counted from the middle of a symmetric grid, b only changes sign on the second half of the nodes.
         """
         (columns, points), *others = self.blocks
         angles = (
@@ -146,7 +142,7 @@ class FourierFeatures:
         )  # (batch, first nodes, width)
         waves = []
         for place, (columns, points) in enumerate(others):
-            if self.mirrored:
+            if self.symmetric:
                 middle, points = _about_the_middle(points, halved=not place)
                 angles = angles + middle * self.frequencies[:, columns]
             turns = product(self.frequencies[:, columns].mT, points.mT)

@@ -1,6 +1,5 @@
 """The PI-sampler: draws u, and differentiates it to get the inputs that it solves."""
 
-import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -16,7 +15,7 @@ from sno.problem.prior import Scales
 from sno.problem.relation import Relation
 from sno.sampling.family import SHARES, Family
 from sno.sampling.networks import AutogradNetwork, FourierFeatures, Terms
-from sno.spaces.axis import Derivatives
+from sno.spaces.axis import summed
 from sno.spaces.instance import Instance
 from sno.spaces.space import Shape, Space, State
 from sno.spaces.tensors import Table, full_precision
@@ -78,7 +77,7 @@ class Sampler(nn.Module):
         u = [space.constrain(network.derivative) for network in networks]
         if self.family is not None:
             base, instance.given = self.family.draw(count, generator, draws.like)
-            u = [_sum(*parts) for parts in zip(u, space.state(base, instance.shape), strict=True)]
+            u = [summed(*parts) for parts in zip(u, space.state(base, instance.shape), strict=True)]
         plain = u[0] == networks[0].derivative
         # Terms with constant coefficients collapse into one amplitude vector per unknown.
         slopes = [one.constant_slopes if plain and len(one.terms) > 1 else {} for one in space.relations]
@@ -119,11 +118,10 @@ class Sampler(nn.Module):
         """The networks on the relation's face alone, where that saves a derivative on the whole grid."""
         space, face = self.space, relation.face
         derived = any(map(any, relation.terms.values()))
-        if self.autograd or not (
-            derived and isinstance(face, Face) and space.mirrored and len(space.axes) > 1
-        ):
+        if not (derived and isinstance(face, Face) and len(space.axes) > 1):
             return networks
-        return [one.on_face(*space.face(face)[:2]) for one in networks if isinstance(one, FourierFeatures)]
+        able = [one for one in networks if isinstance(one, FourierFeatures) and one.symmetric]
+        return [one.on_face(*space.face(face)[:2]) for one in able] or networks
 
     def _combinations(
         self, unknown: int, slopes: Sequence[Mapping[str, float]], chosen: Sequence[bool]
@@ -187,9 +185,7 @@ class Sampler(nn.Module):
         if not self.autograd:
             phases, space = torch.full_like(weights, math.pi / 4), self.space
             blocks = space.blocks(shape, draws.like)
-            return FourierFeatures(
-                frequencies, math.sqrt(2) * weights, phases, blocks, space.shape, space.mirrored
-            )
+            return FourierFeatures(frequencies, math.sqrt(2) * weights, phases, blocks, space.shape)
         points = self.space.locations(shape, draws.like)
         layers = [frequencies, *hidden, weights[..., None]]
         return AutogradNetwork(layers, self.prior.activation, points, self.space.shape, self._warp)
@@ -217,10 +213,6 @@ def _finite(batch: Batch) -> Batch:
         return batch
     rows = finite.nonzero()[:, 0].repeat(len(finite))[: len(finite)]
     return Batch(batch.instance[rows], batch.u[rows])
-
-
-def _sum(first: Derivatives, second: Derivatives) -> Derivatives:
-    return functools.cache(lambda orders: first(orders) + second(orders))
 
 
 def _within(ends: tuple[float, float], fraction: Tensor) -> Tensor:

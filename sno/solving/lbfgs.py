@@ -16,10 +16,10 @@ from sno.models.encoder import FunctionEncoder
 from sno.models.paper.encoder import PaperEncoder
 from sno.models.paper.orthonormal import orthonormaliser
 from sno.problem.expressions import evaluate
-from sno.problem.relation import Orders
 from sno.settings import FinetuneSettings, derived
-from sno.spaces.axis import Derivatives
+from sno.spaces.axis import Derivatives, summed
 from sno.spaces.instance import Instance
+from sno.spaces.space import State
 from sno.spaces.tensors import full_precision
 
 Residuals = Callable[[Tensor], Tensor]  # its squared norm is one instance's loss
@@ -33,19 +33,16 @@ class StrongForm:
 
     def __init__(self, encoder: FunctionEncoder, like: Tensor) -> None:
         self.encoder, self.space = encoder, encoder.space
-        self.tables: Derivatives | None = None
-        if not self.space.deforms and encoder.size * self.space.size <= _TABLE_VALUES:
+        self.tables: State | None = None  # of the functions, where no instance has a shape of its own
+        values = encoder.size * self.space.size * self.space.unknowns
+        if values <= _TABLE_VALUES and not self.space.mean_shape(like):
             functions = encoder.decode(torch.eye(encoder.size, dtype=like.dtype, device=like.device))
-            self.tables = self.space.derivatives(functions, {})
+            self.tables = self.space.state(functions, {})
 
-    def residuals(self, instance: Instance, guess: Derivatives, change: Tensor) -> Tensor:
+    def residuals(self, instance: Instance, guess: State, change: Tensor) -> Tensor:
         """A vector whose squared norm is one instance's loss."""
-        space, changed, parts = self.space, self._derivatives(change, instance), []
-
-        @functools.cache
-        def u(orders: Orders) -> Tensor:
-            return guess(orders) + changed(orders)
-
+        space, parts = self.space, []
+        u = [summed(*pair) for pair in zip(guess, self._state(change, instance), strict=True)]
         for relation, values in zip(space.relations, instance.data, strict=True):
             lookup = space.lookup(relation.face, u, instance.given, instance.shape, change)
             residual = evaluate(relation.expression, lookup) - values
@@ -53,10 +50,13 @@ class StrongForm:
             parts.append((residual * weights**0.5).flatten())
         return torch.cat(parts)
 
-    def _derivatives(self, change: Tensor, instance: Instance) -> Derivatives:
-        if (tables := self.tables) is None:
-            return self.space.derivatives(self.encoder.decode(change), instance.shape)
-        return lambda orders: torch.tensordot(change, tables(orders), 1)
+    def _state(self, change: Tensor, instance: Instance) -> State:
+        def combined(table: Derivatives) -> Derivatives:
+            return lambda orders: torch.tensordot(change, table(orders), 1)
+
+        if self.tables is None:
+            return self.space.state(self.encoder.decode(change), instance.shape)
+        return list(map(combined, self.tables))
 
 
 @full_precision
@@ -87,6 +87,7 @@ def lbfgs(
         span = None
         if isinstance(encoder, PaperEncoder):
             span = orthonormaliser(encoder.projection.double()) @ encoder.projection.double()
+            span = torch.block_diag(*[span] * encoder.space.unknowns)
         return torch.cat([_on_defect(defect(one), span, start, settings) for one, start in rows])
 
 
@@ -94,7 +95,7 @@ def _on_strong_form(
     form: StrongForm, instance: Instance, guess: Tensor, settings: FinetuneSettings
 ) -> Tensor:
     """The change, in the encoder's coefficients."""
-    start = form.space.derivatives(form.encoder.basis.values(guess), instance.shape)
+    start = form.space.state(form.encoder.basis.unknowns(guess), instance.shape)
     residuals = functools.partial(form.residuals, instance, start)
     return _minimise(residuals, guess.new_zeros(1, form.encoder.size), settings, scaled=True)
 

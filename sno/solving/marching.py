@@ -10,7 +10,6 @@ from tqdm.auto import tqdm
 from sno.models.operator import OperatorTransformer
 from sno.solving.direct import direct_for
 from sno.solving.finetune import finetune
-from sno.solving.stability import stabilised
 from sno.spaces.handover import hand_over
 from sno.spaces.instance import Instance
 from sno.spaces.space import Space
@@ -61,7 +60,7 @@ class Marcher:
             for rows, instance in self._instances(count, read, shift):
                 if window:
                     before, coefficients = latest[rows.start]
-                    u = operator.basis.unknowns(stabilised(operator.linear, coefficients.double()))
+                    u = operator.basis.unknowns(operator.linear.stabilised(coefficients.double()))
                     instance = hand_over(operator.space, u, before, instance, shift - shifts[window - 1])
                 parts.append(solve(instance, rows, window))
                 if len(shifts) > 1:

@@ -12,8 +12,9 @@ from sno.models.basis import Basis
 from sno.problem.domain import TIME
 from sno.problem.relation import Orders
 from sno.solving.contraction import contract
-from sno.solving.polar import has_table, polar_values
 from sno.spaces.interval import TOLERANCE
+from sno.spaces.polar import PolarTable
+from sno.spaces.tensors import once_each
 
 _CHUNK_VALUES = 1_000_000
 
@@ -102,8 +103,8 @@ class Series:
         basis, inputs, instances = self.basis, self.inputs, range(len(self.coefficients))[rows]
         shared = len(points) == 1 and len(inputs.outline or "1") == 1
         sizes = sorted(axis.size for axis in basis.space.axes)
-        plain = not (shared or any(self.orders))
-        tabulated = plain and has_table(basis, self.coefficients, points, inputs.outline)
+        shortcut = None if shared or any(self.orders) else _shortcut(basis)
+        tabulated = shortcut is not None and shortcut.serves(self.coefficients, points, inputs.outline)
         width = 2 * sizes[0] if tabulated else max(math.prod(sizes[:-1]), 1 if shared else sizes[-1])
         step = max(1, min(points.shape[1], 4 * _CHUNK_VALUES // max(width, sizes[-1])))
         group = max(1, _CHUNK_VALUES // max(step * width, basis.size))
@@ -115,8 +116,9 @@ class Series:
                 block = slice(first, first + group), slice(start, start + step)
                 where = points[:, block[1]] if len(points) == 1 else points[block]
                 shape, outline, coefficients = inputs.shape_of(own), inputs.outline_of(own), self.coefficients
-                if tabulated and outline is not None:
-                    values[block] = polar_values(basis, coefficients[own, window], where, shape, outline)
+                if tabulated and shortcut and outline is not None:
+                    modes = basis.modes(coefficients[own, window])
+                    values[block] = shortcut.values(modes, where, shape, outline)
                     continue
                 features = basis.features(coefficients[own, window])
                 features, orders = basis.space.series(features, self.orders, shape)
@@ -124,6 +126,11 @@ class Series:
                     tables, inside = basis.space.features_at(where, shape, outline, values.dtype, orders)
                 values[block] = contract(features, tables).masked_fill(~inside, math.nan)
         return values
+
+
+@once_each
+def _shortcut(basis: Basis) -> PolarTable | None:
+    return basis.space.shortcut(basis.rotations)
 
 
 def grid_points(lines: Sequence[Tensor]) -> Tensor:

@@ -20,6 +20,7 @@ from sno.models.operator import OperatorTransformer
 from sno.problem.domain import TIME
 from sno.solving.answer import Answer
 from sno.solving.marching import Marcher
+from sno.spaces.extent import Extent
 from sno.trust.assessment import Assessment, assess
 
 if TYPE_CHECKING:
@@ -47,12 +48,9 @@ class Solution:
         self.bounds = dict(operator.problem.domain.bounds)
         if inputs.until is not None:
             self.bounds[TIME] = (self.bounds[TIME][0], float(inputs.until))
-        for column, name in enumerate(operator.problem.domain.star):
+        for column, name in enumerate(Extent(operator.problem.domain).plane):
             assert self.outline is not None
-            self.bounds[name] = (
-                float(self.outline[..., column].min()),
-                float(self.outline[..., column].max()),
-            )
+            self.bounds[name] = float(self.outline[..., column].min()), float(self.outline[..., column].max())
 
     def __call__(self, points: Any) -> Any:
         """(n, d) or (batch, n, d) -> ([batch,] n), with NaN outside. A system adds an axis of unknowns."""

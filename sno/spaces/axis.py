@@ -10,9 +10,11 @@ from torch import Tensor
 
 from sno.problem.relation import Orders
 from sno.spaces.quadrature import Rule
-from sno.spaces.tensors import Table
+from sno.spaces.tensors import Table, once_each
 
 Derivatives = Callable[[Orders], Tensor]  # orders -> that derivative of a function on the grid
+
+SMOOTH = 0.5  # roughness below which the basis holds everything
 
 
 class Axis(ABC):
@@ -28,7 +30,6 @@ class Axis(ABC):
     roughness: np.ndarray  # (features,), from 0 to 1
     spare: int = 0  # features kept out of the basis, so that there is room to meet the conditions
     period: float | None = None
-    ordered: bool = True  # whether neighbours in the list of nodes are neighbours in space
     symmetric: bool = True  # whether the nodes lie on a line, and mirror about their middle
 
     @abstractmethod
@@ -60,6 +61,10 @@ class Axis(ABC):
         """Turns any smooth function into one that meets the conditions built into this axis."""
         return derivatives
 
+    def fit_functions(self, free: "Axis", points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those that fit an input, at `points` and at the nodes. `free` is this axis without conditions."""
+        return free.features(torch.from_numpy(points)).numpy(), free.table()
+
     def interpolation(self, points: np.ndarray) -> np.ndarray:
         """The matrix that takes values at the nodes to values at `points`."""
         return self.features(torch.from_numpy(points)).numpy() @ self.analysis.array
@@ -68,7 +73,7 @@ class Axis(ABC):
     def size(self) -> int:
         return len(self.roughness)
 
-    @functools.cache  # noqa: B019  (a process holds a handful of axes)
+    @once_each
     def table(self, orders: Orders | None = None) -> np.ndarray:
         """(nodes, features): a derivative of the features at the nodes."""
         return self.features(torch.from_numpy(self.nodes), orders).numpy()
@@ -78,12 +83,16 @@ class Axis(ABC):
         """(features, nodes): the projection of values at the nodes."""
         return Table(self.table().T * self.weights)
 
-    @functools.cache  # noqa: B019
+    @once_each
     def differentiation(self, orders: Orders) -> tuple[Table, ...]:
         """Matrices that, applied in turn, differentiate a combination of the features."""
         if self.size < len(self.nodes) / 2:
             return self.analysis, Table(self.table(orders))
         return (Table(self.table(orders) @ self.analysis.array),)
+
+
+def summed(first: Derivatives, second: Derivatives) -> Derivatives:
+    return functools.cache(lambda orders: first(orders) + second(orders))
 
 
 def orthonormalising(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

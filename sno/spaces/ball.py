@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.special
@@ -10,11 +11,17 @@ import torch
 from torch import Tensor
 
 from sno import limits
+from sno.problem.domain import RIM
 from sno.problem.relation import NORMAL, Orders
-from sno.spaces.axis import Axis, Derivatives, chebyshev, chebyshev_derivative, orthonormalising
+from sno.spaces.axis import SMOOTH, Axis, Derivatives, chebyshev, chebyshev_derivative, orthonormalising
+from sno.spaces.fitting import fitted
+from sno.spaces.instance import Instance
 from sno.spaces.interval import TOLERANCE
 from sno.spaces.quadrature import Rule, ball_rule, sphere_rule
+from sno.spaces.space import Section, Space
 from sno.spaces.tensors import Table, spread
+
+_DRAWN_NODES = 500
 
 
 def ball_sizes(dimensions: int, degree: int) -> tuple[int, int]:
@@ -26,7 +33,7 @@ def ball_sizes(dimensions: int, degree: int) -> tuple[int, int]:
 class Ball(Axis):
     """With `vanishes`, each feature has the factor 1 - |x|^2. Without, the last nodes lie on the sphere."""
 
-    ordered = symmetric = False
+    symmetric = False
     bounds = (-1.0, 1.0)
 
     def __init__(self, names: tuple[str, ...], degree: int, vanishes: bool, density: float = 1) -> None:
@@ -64,6 +71,12 @@ class Ball(Axis):
         if self.vanishes:
             finer.nodes, finer.weights = finer.nodes[: finer._inner], finer.weights[: finer._inner]
         return finer
+
+    def fit_functions(self, free: Axis, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The model's own features fit its inputs best, given smooth ones for the rim."""
+        (values, table), smooth = super().fit_functions(free, points), free.roughness < SMOOTH
+        own = self.features(torch.from_numpy(points)).numpy()
+        return np.hstack([own, values[:, smooth]]), np.hstack([self.table(), table[:, smooth]])
 
     def face(self, upper: bool) -> tuple[slice, np.ndarray]:
         rim = slice(self._inner, None)
@@ -117,6 +130,40 @@ class Ball(Axis):
             _times_envelope(products, list(points.split(1, -1)), orders)
             if self.vanishes
             else products(orders)
+        )
+
+
+class BallSpace(Space):
+    """Its nodes form no grid, and its features are too few to interpolate them."""
+
+    def lattice(self, coarsening: float | None = None) -> None:
+        return None
+
+    def section(self, points: np.ndarray) -> Section:
+        """The nodes that are nearest to a plane."""
+        axis = self.axis_of(RIM)
+        nodes, first = (
+            np.moveaxis(np.arange(self.size).reshape(self.shape), axis, -1),
+            self.columns[axis].start,
+        )
+        nodes = nodes[tuple(length // 2 for length in nodes.shape[:-1])]
+        offsets = points.reshape(self.size, -1)[nodes, first + 2 : self.columns[axis].stop]
+        nearest = np.linalg.norm(offsets, axis=1).argsort(kind="stable")
+        return Section(
+            nodes[nearest[: _DRAWN_NODES if offsets.size else None]], first, first + 1, to_scale=True
+        )
+
+    def unheld(self, sides: Sequence[Tensor], residuals: Sequence[Tensor]) -> Sequence[Tensor]:
+        return residuals  # the features drop much of both sides
+
+    def reread(self, fit: Instance, first: Callable[[], Instance]) -> Instance:
+        """Only the change in the features' fit is added to the first reading."""
+        reading = first().to(torch.float64)
+        own = fitted(self, reading, self, self)
+        return Instance(
+            [x + y - z for x, y, z in zip(reading.data, fit.data, own.data, strict=True)],
+            {name: x + fit.given[name] - own.given[name] for name, x in reading.given.items()},
+            fit.shape,
         )
 
 

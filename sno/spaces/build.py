@@ -11,7 +11,7 @@ from sno.problem.domain import RIM, TIME, Face
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis
-from sno.spaces.ball import Ball, ball_sizes
+from sno.spaces.ball import Ball, BallSpace, ball_sizes
 from sno.spaces.interval import Constraint, Interval
 from sno.spaces.periodic import Periodic
 from sno.spaces.pieces import Pieces
@@ -123,7 +123,9 @@ def build_space(problem: Problem, grid: Grid | None = None, units: Sequence[floa
             built_in += _vanishes(problem)
             axes.append(Ball(domain.ball, grid["degree"], bool(_vanishes(problem))))
     relations = [relation for relation in problem.relations if relation not in built_in]
-    return (StarSpace if domain.star else Space)(problem, axes, relations, units)
+    return (StarSpace if domain.star else BallSpace if domain.ball else Space)(
+        problem, axes, relations, units
+    )
 
 
 def _homogeneous(problem: Problem, condition: Relation) -> bool:

@@ -12,7 +12,7 @@ from sno.spaces.tensors import Table, along
 
 
 def hand_over(space: Space, u: Tensor, before: Instance, after: Instance, elapsed: float) -> Instance:
-    """`after`, started from the state of the unknowns u, the solution of `before`, `elapsed` into its window."""
+    """`after`, started from the state of u, the solution of `before`, `elapsed` into its window."""
     axis = space.axis_of(START)
     moment = Table(space.axes[axis].interpolation(space.axes[axis].nodes[:1] + elapsed)).like(u)
     before = before.to(u.dtype)

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from sno.problem.relation import Orders
 from sno.spaces.axis import Axis, Derivatives, chebyshev, chebyshev_derivative, orthonormalising
-from sno.spaces.tensors import Table, spread
+from sno.spaces.tensors import Table, once_each, spread
 
 TOLERANCE = 1e-6  # of an axis' length: a point this far outside is an end, rounded
 
@@ -88,11 +88,11 @@ class Interval(Axis):
 
         return constrained if self.constraints else derivatives
 
-    @functools.cache  # noqa: B019  (a process holds a handful of axes)
+    @once_each
     def _derived(self, order: int) -> Table:
         return Table(chebyshev_derivative(len(self.nodes), order) @ self._polynomials / self.half**order)
 
-    @functools.cache  # noqa: B019
+    @once_each
     def _liftings(self, order: int) -> Table:
         """(constraints, nodes): a derivative of polynomials that each violate one constraint by 1."""
         # A straight line that cancels a rough draw's slope would dwarf it; higher degrees stay small.

@@ -11,7 +11,7 @@ from sno.problem.domain import TIME
 from sno.problem.relation import Orders
 from sno.spaces.axis import Axis
 from sno.spaces.interval import TOLERANCE, Interval
-from sno.spaces.tensors import Table
+from sno.spaces.tensors import Table, once_each
 
 _INSET = 1e-14  # of the coordinate's size: a formula with a jump at a cut is read on each side of it
 
@@ -62,12 +62,12 @@ class Pieces(Axis):
         )
         return Interval("", self.bounds, max(count, 3)).features(torch.from_numpy(self.nodes)).numpy()
 
-    @functools.cache  # noqa: B019  (a process holds a handful of axes)
+    @once_each
     def table(self, orders: Orders | None = None) -> np.ndarray:
         factors = np.diag(self._shares**-0.5 / self.halves ** (orders[0] if orders else 0))
         return np.einsum("pq,nd->pndq", factors, self.unit.table(orders)).reshape(self.size, self.size)
 
-    @functools.cache  # noqa: B019
+    @once_each
     def differentiation(self, orders: Orders) -> tuple[Table, ...]:
         (order,) = orders
         if self.names != (TIME,):

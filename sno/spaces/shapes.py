@@ -12,6 +12,9 @@ _STRETCH = 2.5  # largest ratio of the axes
 _MOST_CORNERS = 12
 _WIDTH = 100
 
+TOLERANCE = 1e-3  # a curved boundary bulges past the polygon that samples it
+REACH = 1.02  # a corner reaches a little past the smooth curve through the nodes
+
 
 def draw_radii(angles: Tensor, count: int, generator: torch.Generator) -> Tensor:
     """(1, n) -> (count, n)."""

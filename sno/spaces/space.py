@@ -4,26 +4,40 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from sno.problem.domain import Face, Mean, Pins, Seams
+from sno.problem.domain import Face, Mean, Pins, Place, Seams
 from sno.problem.relation import NORMAL, Orders, Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
 from sno.spaces.instance import Instance
 from sno.spaces.quadrature import Rule
-from sno.spaces.tensors import Table, along, spread
+from sno.spaces.tensors import Table, along, once_each, spread
 
 if TYPE_CHECKING:
     from sno.spaces.outline import Outline
+    from sno.spaces.polar import PolarTable
 
 Shape = dict[str, Tensor]  # Instance.shape
-Place = Face | Pins | Mean | Seams | None  # where a relation holds; None is the whole domain
 State = Sequence[Derivatives]  # of each unknown, in its unit
+
+
+class Section(NamedTuple):
+    nodes: np.ndarray  # flat indices, as a mesh where they form one
+    across: int  # the columns of its two coordinates
+    up: int
+    to_scale: bool
+
+
+class Blocks(NamedTuple):
+    """A grid as a product of point sets."""
+
+    sets: list[tuple[slice, Tensor]]  # their columns, and points (1 or batch, n, columns)
+    symmetric: bool  # whether each is a line of nodes that mirror about their middle
 
 
 class Space:
@@ -33,7 +47,7 @@ class Space:
     equations, and leaves out the conditions built into the axes.
     """
 
-    deforms = False
+    moving_faces: tuple[Face, ...] = ()  # those whose nodes differ from instance to instance
 
     def __init__(
         self,
@@ -53,16 +67,14 @@ class Space:
         self.zero: Orders = (0,) * len(problem.coordinates)
         self.weight_table = Table(functools.reduce(np.multiply.outer, [axis.weights for axis in axes]))
         self._nodes = [Table(axis.nodes) for axis in axes]
-        self.interpolates = all(axis.ordered for axis in axes)  # with as many features as nodes, or nearly
         self.kept: dict[str, Any] = {}  # what solvers have built for this space, and lives as long
-        self.mirrored = all(axis.symmetric for axis in axes)
 
     @property
     def weights(self) -> Tensor:
         """The quadrature weights, (*shape), on the CPU; `weight_table.like(x)` puts them beside x."""
         return self.weight_table.like(torch.zeros(()))
 
-    @functools.cache  # noqa: B019  (a process holds a handful of spaces)
+    @once_each
     def refined(self, factor: float) -> "Space":
         """The same domain with `factor` times the nodes per axis, and features for any smooth function."""
         return self.with_axes([axis.refined(factor) for axis in self.axes])
@@ -70,7 +82,28 @@ class Space:
     def with_axes(self, axes: Sequence[Axis]) -> "Space":
         return type(self)(self.problem, axes, self.relations, self.units)
 
-    # Places
+    def lattice(self, coarsening: float | None = None) -> Sequence[Axis] | None:
+        """Axes along which a function can be cut into patches, coarser where that is safe."""
+        if coarsening is None:
+            return self.axes
+        return [axis.refined(max(coarsening, 4 / len(axis.nodes))) for axis in self.axes]
+
+    def section(self, points: np.ndarray) -> Section:
+        """A plane to draw, given the nodes' `points` (*shape, coordinates)."""
+        nodes = np.arange(self.size).reshape(self.shape)[tuple(n // 2 for n in self.shape[:-2])]
+        return Section(nodes, len(self.shape) - 2, len(self.shape) - 1, to_scale=False)
+
+    # Inputs
+
+    def unheld(self, sides: Sequence[Tensor], residuals: Sequence[Tensor]) -> Sequence[Tensor]:
+        """Per relation: the values whose roughest part is what the grid cannot hold of an input."""
+        return sides
+
+    def reread(self, fit: Instance, first: Callable[[], Instance]) -> Instance:
+        """The inputs, given their `fit` from a finer grid, and their `first` reading at the nodes."""
+        return fit
+
+    # Places: where a relation holds. None is the whole domain.
 
     def axis_of(self, face: Face) -> int:
         return self.axis_along(face.coordinate or self.problem.domain.curved[0])
@@ -78,12 +111,12 @@ class Space:
     def axis_along(self, coordinate: str) -> int:
         return next(index for index, axis in enumerate(self.axes) if coordinate in axis.names)
 
-    @functools.cache  # noqa: B019
+    @once_each
     def face(self, face: Face) -> tuple[int, slice, np.ndarray]:
         axis = self.axis_of(face)
         return axis, *self.axes[axis].face(face.upper)
 
-    @functools.cache  # noqa: B019
+    @once_each
     def collapsing(self, place: Pins | Mean | Seams) -> dict[int, Table]:
         """Per axis that the place holds or averages: the row (1, nodes) that does so."""
         if isinstance(place, Mean):
@@ -95,13 +128,13 @@ class Space:
         pins = {self.axis_along(name): value for name, value in self.problem.domain.pins(place).items()}
         return {axis: Table(free[axis].interpolation(np.array([[value]]))) for axis, value in pins.items()}
 
-    def across(self, place: Place) -> dict[int, np.ndarray]:
+    def across(self, place: Place | None) -> dict[int, np.ndarray]:
         """Per axis that does not run along the place: the matrix from its nodes there to independent data."""
         if isinstance(place, Face):
             return {self.axis_of(place): self.face(place)[2]}
         return {} if place is None else dict.fromkeys(self.collapsing(place), np.ones((1, 1)))
 
-    def restrict(self, values: Tensor, place: Place) -> Tensor:
+    def restrict(self, values: Tensor, place: Place | None) -> Tensor:
         if isinstance(place, Face):
             axis, nodes, _ = self.face(place)
             return values if values.shape[axis + 1] == 1 else values[(slice(None),) * (axis + 1) + (nodes,)]
@@ -109,18 +142,15 @@ class Space:
             values = values if values.shape[axis + 1] == 1 else along(values, row.like(values), axis)
         return values
 
-    def shape_of(self, place: Place) -> tuple[int, ...]:
+    def shape_of(self, place: Place | None) -> tuple[int, ...]:
         across = self.across(place)
         return tuple(across[axis].shape[1] if axis in across else n for axis, n in enumerate(self.shape))
 
     # Coordinates
 
-    def blocks(self, shape: Shape, like: Tensor) -> list[tuple[slice, Tensor]]:
-        """The grid as a product of point sets: (their columns, points (1 or batch, n, columns))."""
-        return [
-            (columns, nodes.like(like)[None])
-            for columns, nodes in zip(self.columns, self._nodes, strict=True)
-        ]
+    def blocks(self, shape: Shape, like: Tensor) -> Blocks:
+        lines = [nodes.like(like)[None] for nodes in self._nodes]
+        return Blocks(list(zip(self.columns, lines, strict=True)), all(axis.symmetric for axis in self.axes))
 
     def coordinates(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
         return {
@@ -129,20 +159,20 @@ class Space:
             for name, column in zip(axis.names, self._nodes[index].like(like).T, strict=True)
         }
 
-    def coordinates_on(self, place: Place, shape: Shape, like: Tensor) -> dict[str, Tensor]:
+    def coordinates_on(self, place: Place | None, shape: Shape, like: Tensor) -> dict[str, Tensor]:
         found = {name: self.restrict(values, place) for name, values in self.coordinates(shape, like).items()}
         pins = place.values if isinstance(place, Pins) else ()  # a periodic coordinate does not interpolate
         return found | {name: torch.full_like(found[name], value) for name, value in pins}
 
-    def locations(self, shape: Shape, like: Tensor, place: Place = None) -> Tensor:
+    def locations(self, shape: Shape, like: Tensor, place: Place | None = None) -> Tensor:
         """(1 or batch, nodes, coordinates)."""
         columns = self.coordinates_on(place, shape, like).values()
         return torch.stack(torch.broadcast_tensors(*columns), -1).flatten(1, -2)
 
-    def points(self, instance: Instance, place: Place = None) -> Tensor:
+    def points(self, instance: Instance, place: Place | None = None) -> Tensor:
         return self.locations(instance.shape, instance.data[0], place)
 
-    def lines(self, place: Place) -> tuple[np.ndarray, ...] | None:
+    def lines(self, place: Place | None) -> tuple[np.ndarray, ...] | None:
         """The nodes per coordinate, where the grid is their tensor product."""
         if any(len(axis.names) > 1 for axis in self.axes):
             return None
@@ -173,6 +203,10 @@ class Space:
         return [table for table, _ in found], functools.reduce(
             torch.logical_and, [inside for _, inside in found]
         )
+
+    def shortcut(self, rotations: Sequence[np.ndarray]) -> "PolarTable | None":
+        """A faster way than `features_at` to many loose points, for modes with these `rotations`."""
+        return None
 
     def _axis_features(
         self, index: int, points: Tensor, dtype: torch.dtype, orders: Orders | None
@@ -253,7 +287,7 @@ class Space:
         return derivatives
 
     def lookup(
-        self, place: Place, u: State | None, given: Mapping[str, Tensor], shape: Shape, like: Tensor
+        self, place: Place | None, u: State | None, given: Mapping[str, Tensor], shape: Shape, like: Tensor
     ) -> Callable[[str], Tensor]:
         """The value at a place of each name that a relation can hold, in the user's units."""
         unknowns = self.problem.unknowns
@@ -277,5 +311,5 @@ class Space:
 
         return value
 
-    def _at(self, place: Place, values: Tensor, shape: Shape) -> Tensor:
+    def _at(self, place: Place | None, values: Tensor, shape: Shape) -> Tensor:
         return self.restrict(values, place)

@@ -8,16 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sno.problem.domain import RIM, STAR_RADIUS, Mean
+from sno.problem.domain import RIM, STAR_RADIUS, Mean, Place
 from sno.problem.expressions import evaluate
 from sno.problem.relation import NORMAL, Orders, Relation, total_order
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
 from sno.spaces.interval import Interval, lobatto
 from sno.spaces.outline import Outline
+from sno.spaces.polar import PolarTable
 from sno.spaces.quadrature import Rule
-from sno.spaces.shapes import draw_radii
-from sno.spaces.space import Place, Shape, Space
+from sno.spaces.shapes import REACH, TOLERANCE, draw_radii
+from sno.spaces.space import Blocks, Section, Shape, Space
 from sno.spaces.tensors import Table, along, spread, transform
 
 # What the training shapes cover.
@@ -25,10 +26,6 @@ _ELONGATION = 12.0
 _SIZES = (0.25, 1.0)
 _OFFSET = 0.35
 _FINE_STEEPNESS = 0.7  # root mean square; a triangle's corners give about 0.3
-# A curved boundary bulges past the polygon that samples it.
-TOLERANCE = 1e-3
-# A corner reaches a little past the smooth curve through the nodes.
-REACH = 1.02
 
 
 class Radial(Interval):
@@ -44,7 +41,7 @@ class Radial(Interval):
 class StarSpace(Space):
     """The star's two coordinates are the axes rho and alpha. A shape is its `radii` and its centre."""
 
-    deforms = True
+    moving_faces = (RIM,)
 
     def __init__(
         self,
@@ -96,6 +93,18 @@ class StarSpace(Space):
         angles = self._polar(radii)[1]
         return radii * angles.cos(), radii * angles.sin()
 
+    def lattice(self, coarsening: float | None = None) -> Sequence[Axis]:
+        return self.axes  # a shape shows in the detail
+
+    def section(self, points: np.ndarray) -> Section:
+        nodes = np.moveaxis(np.arange(self.size).reshape(self.shape), (self.radial, self.angular), (-2, -1))
+        nodes = nodes[tuple(n // 2 for n in nodes.shape[:-2])]
+        return Section(np.hstack([nodes, nodes[:, :1]]), self.radial, self.angular, to_scale=True)
+
+    def shortcut(self, rotations: Sequence[np.ndarray]) -> PolarTable | None:
+        radial, circle, *others = self.axes
+        return PolarTable(radial, circle, rotations[0]) if isinstance(radial, Radial) and not others else None
+
     # Coordinates
 
     def coordinates(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
@@ -105,13 +114,13 @@ class StarSpace(Space):
         }
         return super().coordinates(shape, like) | mapped
 
-    def blocks(self, shape: Shape, like: Tensor) -> list[tuple[slice, Tensor]]:
+    def blocks(self, shape: Shape, like: Tensor) -> Blocks:
         blocks, coordinates = super().blocks(shape, like), self.coordinates(shape, like)
         points = torch.stack([coordinates[name].flatten(1) for name in self.plane], -1)
-        blocks[self.radial : self.angular + 1] = [(slice(self.radial, self.angular + 1), points)]
+        blocks.sets[self.radial : self.angular + 1] = [(slice(self.radial, self.angular + 1), points)]
         return blocks
 
-    def lines(self, place: Place) -> None:
+    def lines(self, place: Place | None) -> None:
         return None
 
     def normals(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
@@ -236,7 +245,7 @@ class StarSpace(Space):
         x, y = self._rim(shape)
         return x * self._turned(y) - y * self._turned(x)
 
-    def _at(self, place: Place, values: Tensor, shape: Shape) -> Tensor:
+    def _at(self, place: Place | None, values: Tensor, shape: Shape) -> Tensor:
         if isinstance(place, Mean):
             areas = self._jacobian(shape)
             values = values * areas / areas.mean(self.angular + 1, keepdim=True)

@@ -2,9 +2,8 @@
 
 import functools
 import math
-import weakref
 from collections.abc import Callable, Sequence
-from typing import ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import torch
@@ -74,14 +73,17 @@ def full_precision(function: Callable[Arguments, Result]) -> Callable[Arguments,
     return guarded
 
 
-def once_each(function: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
-    """A cache that does not keep a model alive."""
-    known: weakref.WeakKeyDictionary[Owner, Result] = weakref.WeakKeyDictionary()
+def once_each(
+    function: Callable[Concatenate[Owner, Arguments], Result],
+) -> Callable[Concatenate[Owner, Arguments], Result]:
+    """A cache that its first argument holds. `functools.cache` would keep that alive for ever."""
+    name = f"{function.__module__}.{function.__qualname__}"
 
     @functools.wraps(function)
-    def recall(owner: Owner) -> Result:
-        if owner not in known:
-            known[owner] = function(owner)
-        return known[owner]
+    def recall(owner: Owner, /, *arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        known, key = vars(owner).setdefault("_known", {}), (name, arguments, *options.items())
+        if key not in known:
+            known[key] = function(owner, *arguments, **options)
+        return known[key]
 
     return recall

@@ -16,7 +16,6 @@ from sno.training.loggers import Guard
 
 SECONDS_BETWEEN_PICTURES = 60  # drawing one takes about half a second
 CURVES = 4
-BALL_NODES = 500
 
 
 class Pictures(Callback):
@@ -64,7 +63,7 @@ def comparison(space: Space, points: np.ndarray, prediction: np.ndarray, exact: 
             panel.plot(points[:, 0], values.T)
             panel.set(xlabel=names[0])
             continue
-        nodes, (across, up) = _plane(space, points)
+        nodes, across, up, to_scale = space.section(points)
         x, y, shown = points[..., across].flat[nodes], points[..., up].flat[nodes], values[0].flat[nodes]
         size = np.abs(shown if title == "error" else exact[0].flat[nodes]).max()
         colours = {"cmap": "PuOr_r" if title == "error" else "RdBu_r", "vmin": -size, "vmax": size}
@@ -73,22 +72,6 @@ def comparison(space: Space, points: np.ndarray, prediction: np.ndarray, exact: 
         else:
             figure.colorbar(panel.scatter(x, y, c=shown, s=14, **colours))
         panel.set(xlabel=names[across], ylabel=names[up])
-        if names[across] in space.problem.domain.curved:
+        if to_scale:
             panel.set_aspect("equal")
     return figure
-
-
-def _plane(space: Space, points: np.ndarray) -> tuple[np.ndarray, tuple[int, int]]:
-    """Flat indices of the nodes to draw, as a mesh where they form one, and the two coordinates to draw."""
-    nodes = np.arange(space.size).reshape(space.shape)
-    for index, columns in enumerate(space.columns):
-        if columns.stop - columns.start > 1:  # a ball has no plane of nodes, so take those nearest to one
-            nodes = np.moveaxis(nodes, index, -1)
-            nodes = nodes[tuple(length // 2 for length in nodes.shape[:-1])]
-            offsets = points.reshape(space.size, -1)[nodes, columns.start + 2 : columns.stop]
-            nearest = np.linalg.norm(offsets, axis=1).argsort(kind="stable")
-            return nodes[nearest[: BALL_NODES if offsets.size else None]], (columns.start, columns.start + 1)
-    nodes = nodes[tuple(length // 2 for length in space.shape[:-2])]
-    if space.deforms:
-        nodes = np.hstack([nodes, nodes[:, :1]])  # closes the circle of angles
-    return nodes, (len(space.shape) - 2, len(space.shape) - 1)

@@ -30,8 +30,8 @@ _REASONS = {
     "Check its signs, parameters and conditions.",
     "grid": "the answer changes on a finer grid: the solution or an input has layers, fronts or oscillations "
     "that this one cannot hold. Train with such inputs under `examples`, or with a lower `tolerance`.",
-    "time": "between its nodes in time, or at a window's start, the answer does not satisfy the equation: the "
-    "solution moves faster than the grid in time can follow. Train with such inputs under `examples`.",
+    "time": "between its nodes in time, or at a window's start, the answer does not satisfy the equation: "
+    "the solution moves faster than the grid in time can follow. Train with such inputs under `examples`.",
 }
 
 

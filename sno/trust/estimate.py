@@ -12,6 +12,8 @@ from sno.models.linear import LinearPath
 from sno.problem.domain import TIME
 from sno.problem.expressions import evaluate
 from sno.problem.relation import Orders
+from sno.spaces.axis import SMOOTH
+from sno.spaces.fitting import fitted, fitting
 from sno.spaces.instance import Instance
 from sno.spaces.space import Space
 from sno.spaces.tensors import Table, once_each, transform
@@ -20,7 +22,6 @@ _SHELL = 0.1  # of an axis' degrees
 # The solver's error over the best approximation's, as in Cea's lemma: what the basis lacks disturbs the rest.
 _POLLUTION = 3.0
 _SLOWEST_DECAY = 0.5  # from one shell to the next
-_SMOOTH = 0.5  # roughness below which the basis holds everything
 _TINY = 1e-300
 _DENSEST = 1000  # nodes
 
@@ -40,7 +41,7 @@ def truncation(basis: Basis, coefficients: Tensor) -> Tensor:
 
 
 def stand_in(basis: Basis, coefficients: Tensor, sizes: Tensor, window: int) -> Tensor:
-    """An error of these sizes, (batch, unknowns), for the next window to inherit: the solution itself, rescaled.
+    """An error of these sizes, (batch, unknowns), for the next window to inherit: the solution, rescaled.
 
     That meets the equation and the conditions as a true error does. Windows err independently, so the
     sign is drawn.
@@ -86,8 +87,7 @@ def correction(linear: LinearPath, residuals: Sequence[Tensor]) -> Tensor:
 def unseen(linear: LinearPath, instance: Instance, best: Tensor, residuals: Sequence[Tensor]) -> list[Tensor]:
     """Per relation: what the basis drops of its input, times the gain on the roughest that it keeps.
 
-    What the solution `best` explains does not count: a nonlinear term can be as rough as the source, and
-    features that do not interpolate drop much of both sides, so there the residual is taken.
+    What the solution `best` explains does not count: a nonlinear term can be as rough as the source.
     """
     space, basis, effects = linear.space, linear.basis, []
     weighted = [
@@ -95,7 +95,7 @@ def unseen(linear: LinearPath, instance: Instance, best: Tensor, residuals: Sequ
     ]
     for index in _aliased(space):
         weighted[index] = weighted[index] - _varying_terms(basis, best, space, instance, index)
-    sides = weighted if space.interpolates else residuals
+    sides = space.unheld(weighted, residuals)
     for relation, values, gain in zip(space.relations, sides, _gains(linear), strict=True):
         across = space.across(relation.face)
         smoothing = [None if index in across else table for index, table in enumerate(_smoothing(space))]
@@ -113,10 +113,10 @@ def _gains(linear: LinearPath) -> list[float]:
     return [linear.gain(index) for index in range(len(linear.space.relations))]
 
 
-@functools.cache
+@once_each
 def _smoothing(space: Space) -> list[Table]:
     axes = space.refined(1).axes
-    return [Table(axis.table() * (axis.roughness < _SMOOTH) @ axis.analysis.array) for axis in axes]
+    return [Table(axis.table() * (axis.roughness < SMOOTH) @ axis.analysis.array) for axis in axes]
 
 
 def finer(space: Space, faces: bool = False) -> Space:
@@ -127,20 +127,8 @@ def finer(space: Space, faces: bool = False) -> Space:
 
 
 def coarsened(space: Space, instance: Instance, first: Callable[[], Instance]) -> Instance:
-    """An instance on the `finer` grids, fitted by least squares on the model's own.
-
-    Where the features do not interpolate, only the change in their fit is added to the `first` reading.
-    """
-    second = _fitted(space, instance, finer(space), finer(space, faces=True))
-    if space.interpolates:
-        return second
-    reading = first().to(torch.float64)
-    fit = _fitted(space, reading, space, space)
-    return Instance(
-        [x + y - z for x, y, z in zip(reading.data, second.data, fit.data, strict=True)],
-        {name: x + second.given[name] - fit.given[name] for name, x in reading.given.items()},
-        second.shape,
-    )
+    """An instance on the `finer` grids, fitted by least squares on the model's own."""
+    return space.reread(fitted(space, instance, finer(space), finer(space, faces=True)), first)
 
 
 def dealiased(basis: Basis, best: Tensor, fine: Instance, coarse: Instance) -> Instance:
@@ -150,10 +138,8 @@ def dealiased(basis: Basis, best: Tensor, fine: Instance, coarse: Instance) -> I
     """
     space, data = basis.space, list(coarse.data)
     for index in _aliased(space):
-        fitted = transform(
-            _varying_terms(basis, best, finer(space), fine, index), _fitting(space, finer(space))
-        )
-        data[index] = data[index] + _varying_terms(basis, best, space, coarse, index) - fitted
+        fit = transform(_varying_terms(basis, best, finer(space), fine, index), fitting(space, finer(space)))
+        data[index] = data[index] + _varying_terms(basis, best, space, coarse, index) - fit
     return Instance(data, coarse.given, coarse.shape)
 
 
@@ -174,33 +160,3 @@ def _varying_terms(basis: Basis, coefficients: Tensor, grid: Space, instance: In
     lookup = grid.lookup(None, state, instance.given, instance.shape, coefficients)
     values = evaluate(equation.without(tuple(equation.constant_slopes)), lookup)
     return values + coefficients.new_zeros(len(coefficients), *grid.shape)
-
-
-def _fitted(space: Space, instance: Instance, inner: Space, outer: Space) -> Instance:
-    def down(values: Tensor, source: Space) -> Tensor:
-        tables = zip(values.shape[1:], _fitting(space, source), strict=True)
-        return transform(values, [table if n == table.array.shape[1] else None for n, table in tables])
-
-    return Instance(
-        [
-            down(x, outer if one.face else inner)
-            for one, x in zip(space.relations, instance.data, strict=True)
-        ],
-        {name: down(values, inner) for name, values in instance.given.items()},
-        {name: down(values, inner) for name, values in instance.shape.items()},
-    )
-
-
-@functools.cache
-def _fitting(space: Space, source: Space) -> list[Table]:
-    tables = []
-    for own, free, fine in zip(space.axes, space.refined(1).axes, source.axes, strict=True):
-        nodes = torch.from_numpy(fine.nodes)
-        values, table = free.features(nodes).numpy(), free.table()
-        if not own.ordered:  # the model's own features fit its inputs best, given smooth ones for the rim
-            smooth = free.roughness < _SMOOTH
-            values = np.hstack([own.features(nodes).numpy(), values[:, smooth]])
-            table = np.hstack([own.table(), table[:, smooth]])
-        weighted = values.T * fine.weights
-        tables.append(Table(table @ np.linalg.pinv(weighted @ values, 1e-10, hermitian=True) @ weighted))
-    return tables

@@ -51,7 +51,7 @@ def test_the_zero_shot_pass_never_evaluates_the_equation(name, monkeypatch):
     batch = Sampler(operator.space).draw(8, torch.Generator().manual_seed(0))
     for module in (linear, linearisation):
         monkeypatch.setattr(module, "evaluate", None)
-    assert (operator.basis.values(operator(batch.instance)) - batch.u).norm() < 0.02 * batch.u.norm()
+    assert (operator.basis.unknowns(operator(batch.instance)) - batch.u).norm() < 0.02 * batch.u.norm()
 
 
 def test_a_linear_problem_gets_an_exactly_linear_prediction():

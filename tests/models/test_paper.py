@@ -13,7 +13,7 @@ from sno.models.metrics import relative_l2
 from sno.models.paper.sensors import Sensors
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Sampler
-from sno.settings import Settings
+from sno.settings import FinetuneSettings, Settings
 from sno.solving.finetune import refine, validate
 from sno.spaces.build import build_space
 from sno.training.keys import merged
@@ -151,7 +151,7 @@ def test_the_transformer_reads_and_writes_orthonormal_coefficients(name):
 def test_lbfgs_reaches_the_best_that_a_truncated_neural_basis_holds_and_the_strong_form_does_not():
     operator = both_stages(narrow("reaction_diffusion", {"problem.prior.scales": [4], "finetune.steps": 100}))
     batch, span = draw(operator, 3), operator.encoder.projection.double()
-    exact = operator.basis.project(batch.u.double())
+    exact = operator.basis.coefficients(batch.u.double())
     best, errors = relative_l2(exact @ span.pinverse() @ span, exact), {}
     for norm in ("linear_path", "strong"):
         operator.settings.finetune.norm = norm
@@ -193,7 +193,7 @@ def test_the_geometry_reaches_the_transformer():
 def test_sensors_read_a_polynomial_exactly(name, layout):
     space = build_space(Problem.from_dict(narrow(name)["problem"]), COARSE[name]["grid"])
     sensors, like = Sensors(space, layout), torch.zeros((), dtype=torch.float64)
-    nodes = space.locations(space.mean_shape(like), like)[0] / (0.55 if space.deforms else 1)
+    nodes = space.locations(space.mean_shape(like), like)[0] / (0.55 if space.problem.domain.star else 1)
 
     def polynomial(x):
         return 1 + x[:, 0] * x[:, -1] - x[:, 1] ** 2
@@ -245,3 +245,53 @@ def test_a_set_network_takes_any_points_in_any_order():
 def test_wrong_settings_are_named(name, override, message):
     with pytest.raises(SnoError, match=message):
         encoder_of(narrow(name, override))
+
+
+PAIR = {  # the second equation is a million times the first in size
+    "equation": ["u_xx - u - v^3 = f", "1e6*(v_xx - v + u) = g"],
+    "unknowns": ["u", "v"],
+    "sources": ["f", "g"],
+    "domain": {"x": [-1, 1]},
+    "conditions": {"a": {"at": "boundary", "gives": "u"}, "b": {"at": "boundary", "gives": "v"}},
+    "prior": {"scales": [1], "amplitudes": [0.5]},
+}
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {},
+        {
+            "encoder.source_coefficients": "network",
+            "operator.coefficients": "learnt",
+            "operator.loss": "squared",
+        },
+        {"encoder.coefficient_network": "cnn", "finetune.method": "newton"},
+    ],
+)
+def test_a_system_trains_finetunes_and_survives_its_file(choices, tmp_path):
+    config = narrow("reaction_diffusion", choices, {"finetune.steps": 100}) | {"problem": PAIR}
+    operator = both_stages(config)
+    batch = draw(operator, 2)
+    assert relative_l2(validate(operator, batch)["finetuned"], batch.u, operator.space.weights).max() < 1e-2
+    f, g = (operator.encoder.encode_source(batch.instance.data[i], i).norm() for i in range(2))
+    assert 0.1 < f / g < 10
+    instance = batch.instance.map(lambda values: values.clone().requires_grad_())
+    assert all(x.any() for x in torch.autograd.grad(operator(instance).square().sum(), instance.tensors()))
+    file.save(operator, tmp_path / "model")
+    torch.testing.assert_close(sno.load(tmp_path / "model").operator(instance), operator(instance))
+
+
+def test_the_strong_form_takes_a_system(quick):
+    pair = PAIR | {"equation": ["u_xx - u - v^3 = f", "v_xx - v + u = g"]}
+    operator = quick(pair, {"grid": {"x": 14}, "size": 10})
+    operator.settings.finetune = FinetuneSettings("lbfgs", 200, 1e-8, "strong")
+    batch = draw(operator, 2)
+    errors = {key: relative_l2(u, batch.u).max() for key, u in validate(operator, batch).items()}
+    assert errors["finetuned"] < 1e-3 < errors["zero_shot"]
+
+
+def test_without_steps_the_linear_path_stands_in_for_the_transformer():
+    operator = calibrated(encoder_of(narrow("reaction_diffusion", {"steps.operator": 0})))
+    instance = draw(operator, 2).instance
+    assert torch.equal(operator(instance), operator.linear(instance))

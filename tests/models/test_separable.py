@@ -109,7 +109,7 @@ def test_a_short_fit_of_the_sine_gordon_config_learns_the_nonlinear_term(tmp_pat
     operator = sno.fit("sine_gordon", run_dir=tmp_path / "run", **options).operator
     batch = Sampler(operator.space).draw(16, torch.Generator().manual_seed(3))
     whole, linear = (
-        relative_l2(path(batch.instance), operator.basis.project(batch.u)).mean()
+        relative_l2(path(batch.instance), operator.basis.coefficients(batch.u)).mean()
         for path in (operator, operator.linear)
     )
     assert whole < 0.005 < 0.008 < linear

@@ -56,7 +56,7 @@ def test_single_precision_draws_equal_autograd(name):
 @pytest.mark.parametrize("scale", [2, 8])
 def test_the_covariance_is_the_squared_exponential_kernel(scale):
     space = space_of("reaction_diffusion", {"x": 16}, scales=[scale], amplitudes=[1])
-    u, x = draw(space, 20_000).u.numpy(), space.axes[0].nodes
+    u, x = draw(space, 20_000).u[:, 0].numpy(), space.axes[0].nodes
     assert np.abs(u.T @ u / len(u) - np.exp(-((scale * (x - x.T)) ** 2) / 2)).max() < 0.04
 
 
@@ -65,7 +65,7 @@ def test_pairs_satisfy_the_equation_and_the_conditions(activation, depth):
     space = space_of("reaction_diffusion_robin", {"x": 96}, scales=[1], activation=activation, depth=depth)
     batch, x = draw(space), space.axes[0].nodes[:, 0]
     for u, f, left, right in zip(
-        batch.u.numpy(), *(values.numpy() for values in batch.instance.data), strict=True
+        batch.u[:, 0].numpy(), *(values.numpy() for values in batch.instance.data), strict=True
     ):
         curve = np.polynomial.Chebyshev.fit(x, u, 60)
         assert 0.1 * curve.deriv(2)(x) - u**3 == pytest.approx(f, abs=1e-6)
@@ -74,16 +74,16 @@ def test_pairs_satisfy_the_equation_and_the_conditions(activation, depth):
 
 def test_fixed_conditions_hold_in_every_draw():
     space = space_of("beam", scales=[2])
-    u, z = draw(space).u.numpy(), space.axes[1].nodes[:, 0]
+    u, z = draw(space).u[:, 0].numpy(), space.axes[1].nodes[:, 0]
     curve = np.polynomial.Chebyshev.fit(z, u[0, 5], 20)
     assert np.abs(u[..., [0, -1]]).max() < 1e-12 < np.abs(u).mean()
     assert curve.deriv(2)(np.array([0.0, 1.0])) == pytest.approx(0, abs=1e-7)
-    assert np.abs(draw(space_of("parabolic_5d", SMALL_BALL)).u[:, 0].numpy()).max() < 1e-12
+    assert np.abs(draw(space_of("parabolic_5d", SMALL_BALL)).u[:, 0, 0].numpy()).max() < 1e-12
 
 
 @pytest.mark.parametrize("activation", ["sin", "tanh"])
 def test_draws_on_a_periodic_axis_are_periodic(activation):
-    u = draw(space_of("burgers", scales=[4], activation=activation)).u.numpy()
+    u = draw(space_of("burgers", scales=[4], activation=activation)).u[:, 0].numpy()
     spectrum = np.abs(np.fft.rfft(u))
     assert spectrum[..., 45:].max() < 1e-8 * spectrum.max()
 

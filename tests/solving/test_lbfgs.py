@@ -51,7 +51,7 @@ def test_each_instance_is_alone_even_beside_one_that_overflows(operator, instanc
 
 def test_tables_give_the_same_residuals_as_differentiating_on_the_grid(operator, instance):
     one, change = instance[:1].to(torch.float64), torch.randn(1, 12, dtype=torch.float64)
-    guess = operator.space.derivatives(operator.basis.values(change.flip(1)), {})
+    guess = operator.space.state(operator.basis.unknowns(change.flip(1)), {})
     form = StrongForm(operator.encoder, change)
     assert form.tables is not None
     tabulated, form.tables = form.residuals(one, guess, change), None

@@ -99,7 +99,7 @@ def as_accurate():
         batch = Sampler(model.space).draw(512, torch.Generator().manual_seed(1))
 
         def error(operator, path):
-            values = operator.basis.values(path(batch.instance))
+            values = operator.basis.unknowns(path(batch.instance))
             return relative_l2(values, batch.u, model.space.weights).median()
 
         assert error(model, model) < 1.5 * error(reference, reference)

@@ -125,7 +125,7 @@ def test_pictures_keep_a_shapes_aspect_and_no_name_can_bring_a_dollar_into_them(
     space = build_space(Problem.from_dict(block), {"radius": 6, "angle": 9})
     batch = Sampler(space).draw(1, torch.Generator().manual_seed(0))
     points = space.points(batch.instance)[0].reshape(*space.shape, -1).numpy()
-    figure = comparison(space, points, 0.9 * batch.u.numpy(), batch.u.numpy())
+    figure = comparison(space, points, 0.9 * batch.u[:, 0].numpy(), batch.u[:, 0].numpy())
     assert [panel.get_aspect() for panel in figure.axes[:3]] == [1, 1, 1]
     # The coordinates are the only names that are drawn.
     with pytest.raises(SnoError, match="is not a name"):

@@ -18,12 +18,12 @@ from torch import Tensor
 
 from sno.models.factored.layout import Layout, Slot, layout_of
 from sno.models.factored.sweep import Sweep, dissection, schur_by_pieces
-from sno.problem.domain import START, TIME, Face, Mean
+from sno.problem.domain import START, TIME, Face, Mean, Place
 from sno.problem.expressions import evaluate
 from sno.problem.names import names_in
 from sno.spaces.pieces import Pieces
-from sno.spaces.space import Place, Space
-from sno.spaces.tensors import Table, along, spread
+from sno.spaces.space import Space
+from sno.spaces.tensors import Table, along, once_each, spread
 
 Slopes = Sequence[Mapping[str, Tensor]]  # per relation and term, (1, *the place's shape) or broadcastable
 Sparse = scipy.sparse.csr_array
@@ -132,7 +132,7 @@ class Collocation:
             return matrix * (np.abs(matrix) > 1e-9 * np.abs(matrix).max(0))
         return own.differentiation((order,))[0].array
 
-    def _picking(self, place: Place) -> dict[int, np.ndarray]:
+    def _picking(self, place: Place | None) -> dict[int, np.ndarray]:
         """Per axis across the place: the row that evaluates there."""
         if isinstance(place, Face):
             axis, nodes, _ = self.space.face(place)
@@ -156,7 +156,7 @@ class Collocation:
         entries = own.data * self.space.units[unknown], (rows[own.row], own.col + unknown * self.nodes)
         return scipy.sparse.coo_array(entries, shape=(self.size, self.size))
 
-    @functools.cache  # noqa: B019  (a process holds a handful)
+    @once_each
     def _term(self, index: int, term: str) -> tuple[scipy.sparse.coo_array, np.ndarray]:
         """A term's entries at unit slope, and the node of the place at which each takes its slope."""
         relation, (rows, nodes, signs) = self.space.relations[index], self.rows[index]
@@ -179,7 +179,7 @@ class Collocation:
         return piece * count + (count - 1 - slot.depth if slot.face.upper else slot.depth)
 
     def _take_rows(self) -> list[tuple[Slot, int, int | None, tuple[np.ndarray, np.ndarray]]]:
-        """Returns the rows inside: their slot, their piece, and the order of the derivative that they join."""
+        """The rows inside: their slot, their piece, and the order of the derivative that they join."""
         space, layout, inner = self.space, self.layout, []
         # At a corner, a condition on a value comes before one on a derivative.
         for index in sorted(layout.slots, key=lambda i: max(map(sum, space.relations[i].terms.values()))):
@@ -259,7 +259,7 @@ class Collocation:
 
     @functools.cached_property
     def _joins(self) -> list[tuple[tuple[int, str, str] | None, scipy.sparse.coo_array]]:
-        """The rows inside. A part that names (equation, term, term) is scaled by the ratio of their slopes."""
+        """The rows inside. A part that names (equation, term, term) is scaled by their slopes' ratio."""
         space, parts = self.space, []
         for slot, piece, order, (rows, nodes) in self._seams:
             axis, unknown = space.axis_of(slot.face), self.layout.pairing[slot.equation]
@@ -414,6 +414,6 @@ class Factors:
                     yield index, values * self.slopes[index][term].to(start)
 
 
-@functools.lru_cache(maxsize=64)
+@once_each
 def _synthesis(space: Space, axis: int) -> Table:
     return Table(space.axes[axis].table())

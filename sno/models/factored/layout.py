@@ -3,7 +3,6 @@
 This follows from the text alone, whatever the grid.
 """
 
-import functools
 from collections import Counter
 from dataclasses import dataclass
 
@@ -13,6 +12,8 @@ from scipy.optimize import linear_sum_assignment
 from sno.problem.domain import START, TIME, Face, Mean, Pins, Seams
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
+from sno.spaces.extent import Extent
+from sno.spaces.tensors import once_each
 
 _FORBIDDEN = 1e6
 _DEEPEST = 6
@@ -39,7 +40,7 @@ class Layout:
     """
 
     def __init__(self, problem: Problem) -> None:
-        if problem.domain.curved:
+        if not Extent(problem.domain).fills_box:
             raise NotSquare
         self.problem = problem
         self.pairing = self._pair()
@@ -178,7 +179,7 @@ class Layout:
         return 70 * slot.depth - slot.depth * self.order(condition, name) - fit
 
 
-@functools.lru_cache(maxsize=16)
+@once_each
 def layout_of(problem: Problem) -> Layout | None:
     try:
         return Layout(problem)

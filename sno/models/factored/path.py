@@ -18,6 +18,7 @@ from sno.problem.scales import middle
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Batch
 from sno.spaces.build import pieced_space
+from sno.spaces.tensors import once_each
 
 _LARGEST_PROBE = 20_000
 _BLOWN_UP = 1e3
@@ -60,7 +61,7 @@ class FactoredPath(LinearPath):
         return self._regress(sides)
 
 
-@functools.lru_cache(maxsize=16)
+@once_each
 def is_factorable(problem: Problem) -> bool:
     """Whether the rows that the conditions take leave a regular system, tried on a small grid."""
     if layout_of(problem) is None:

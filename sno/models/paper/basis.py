@@ -5,8 +5,10 @@ import math
 import torch
 from torch import Tensor, nn
 
+from sno.problem.domain import Face
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, derived
+from sno.spaces.reference import distance
 from sno.spaces.space import Space
 from sno.spaces.tensors import full_precision
 
@@ -69,16 +71,10 @@ class NeuralBasis(nn.Module):
             for condition in problem.conditions
             if condition not in self.space.relations and len(condition.terms) == 1
         }
-        x = dict(zip(domain.coordinates, points.unbind(-1), strict=True))
         factor = torch.ones_like(points[..., 0])
-        for face in dict.fromkeys(condition.face for condition in problem.conditions if condition.face):
+        for face in dict.fromkeys(one.face for one in problem.conditions if isinstance(one.face, Face)):
             order = 0
             while (face, order) in vanishing:
                 order += 1
-            if face.coordinate is None:
-                distance = 1 - sum(x[name] ** 2 for name in domain.curved)
-            else:
-                end = domain.bounds[face.coordinate][face.upper]
-                distance = (x[face.coordinate] - end).abs() / domain.half_length(face.coordinate)
-            factor = factor * distance**order
+            factor = factor * distance(domain, face, points) ** order
         return factor

@@ -22,7 +22,7 @@ def complete_paper(space: Space, settings: Settings) -> None:
     own: dict[str, dict[str, Any]] = {
         "encoder": {
             "functions": functions,
-            "sensors": _SCATTERED_SENSORS if domain.curved else dict(encoder.grid or {}),
+            "sensors": dict(encoder.grid or {}) if space.lines(None) else _SCATTERED_SENSORS,
             "frequencies": math.ceil(functions / 2),
             "basis_width": 128,
             "basis_depth": 3,
@@ -63,7 +63,7 @@ def complete_paper(space: Space, settings: Settings) -> None:
 def _check(space: Space, encoder: EncoderSettings) -> None:
     domain, sensors, key = space.problem.domain, encoder.sensors, "encoder.sensors"
     if isinstance(sensors, dict):
-        if domain.curved:
+        if not space.lines(None):
             raise SnoError(f"{key}: a ball or a star has no uniform grid. Give a number of scattered points.")
         if set(sensors) != set(domain.coordinates):
             raise SnoError(f"{key}: give a number of points for each of {', '.join(domain.coordinates)}.")

@@ -12,10 +12,12 @@ from sno.models.metrics import relative_l2
 from sno.models.optimizers import scheduled
 from sno.models.paper.basis import NeuralBasis
 from sno.models.paper.coefficients import PooledSet, coefficient_network
-from sno.models.paper.sensors import Sensors, grid_points
+from sno.models.paper.orthonormal import each_unknown
+from sno.models.paper.sensors import Sensors
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Batch
 from sno.settings import Settings, derived
+from sno.spaces.reference import grid_points
 from sno.spaces.tensors import full_precision
 
 Function = Literal["u", "f"]
@@ -26,12 +28,15 @@ _POINTS_AT_ONCE = 4096
 
 
 class PaperEncoder(FunctionEncoder):
-    """It also learns the Karhunen-Loeve `basis`, in which the rest of the engine takes its functions."""
+    """It also learns the Karhunen-Loeve `basis`, in which the rest of the engine takes its functions.
 
-    units: Tensor  # the root mean squares of u and f in the first batch
+    A system's unknowns share the neural basis and one network, and so do its equations' sources.
+    """
+
+    units: Tensor  # the root mean squares of u, and of each equation's f, in the first batch
     has_units: Tensor
-    projection: Tensor  # (size, basis size): u's neural basis in terms of `basis`
-    fitting: Tensor  # (nodes, size): f on the grid -> its least-squares coefficients
+    projection: Tensor  # (functions, basis size): u's neural basis in terms of `basis`
+    fitting: Tensor  # (nodes, functions): f on the grid -> its least-squares coefficients
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -39,30 +44,33 @@ class PaperEncoder(FunctionEncoder):
         self.anchor.requires_grad_(False)
         self.sensors = Sensors(self.space, derived(own.sensors))
         self.neural_basis = NeuralBasis(self.space, own)
-        self.size = self.neural_basis.size
+        functions = self.neural_basis.size
+        self.size = functions * self.space.unknowns
         features = self.neural_basis.expansion.size
         self.networks = nn.ModuleDict(
             {function: coefficient_network(own, self.sensors.shape, features) for function in _FUNCTIONS}
         )
         self.fits_source = own.source_coefficients == "fitted"
-        self.register_buffer("units", torch.ones(2))
+        self.register_buffer("units", torch.ones(1 + self.space.unknowns))
         self.register_buffer("has_units", torch.tensor(False))
-        self.register_buffer("projection", torch.zeros(self.size, self.basis.size))
-        self.register_buffer("fitting", torch.zeros(self.space.size * self.fits_source, self.size))
+        self.register_buffer("projection", torch.zeros(functions, self.basis.size))
+        self.register_buffer("fitting", torch.zeros(self.space.size * self.fits_source, functions))
 
     @full_precision
     def encode(self, values: Tensor) -> Tensor:
-        return self._from_network(self.sensors.read(values, "u"), self.sensors.points.like(values), "u")
+        samples = self.sensors.read(values.reshape(-1, *self.space.shape), "u")
+        return self._from_network(samples, self.sensors.points.like(values), "u").reshape(len(values), -1)
 
     @full_precision
-    def encode_source(self, values: Tensor) -> Tensor:
+    def encode_source(self, values: Tensor, equation: int = 0) -> Tensor:
+        values = self._as_first_source(values, equation)
         if self.fits_source:
             return values.expand(-1, *self.space.shape).flatten(1) @ self.fitting
         return self._from_network(self.sensors.read(values, "f"), self.sensors.points.like(values), "f")
 
     @full_precision
     def encode_samples(self, points: Tensor, values: Tensor, function: Function = "f") -> Tensor:
-        """Coefficients (batch, size) from `values` (batch, n) at any reference `points` (n, coordinates).
+        """One function's coefficients from `values` (batch, n) at any reference `points` (n, coordinates).
 
         A set network reads them as they are. Otherwise the coefficients are fitted by least squares.
         """
@@ -78,28 +86,30 @@ class PaperEncoder(FunctionEncoder):
 
     @full_precision
     def functions_at(self, points: Tensor, function: Function = "u") -> Tensor:
-        """(n, coordinates) -> (n, size): the basis of u or of f, in that function's units."""
+        """(n, coordinates) -> (n, functions): the basis of u or of f, in that function's units."""
         shared = torch.cat([self.neural_basis(part) for part in points.split(_POINTS_AT_ONCE)])
         return shared * self._multiplier(points, function)
 
     def on_grid(self, function: Function) -> Tensor:
-        """(size, *grid): the basis of u or of f."""
+        """(functions, *grid): the basis of u or of f."""
         points = grid_points(self.space, self.units)
         return self.functions_at(points, function).T.reshape(-1, *self.space.shape)
 
     @full_precision
     def to_basis(self, coefficients: Tensor) -> Tensor:
-        return coefficients @ self.projection.to(coefficients)
+        return each_unknown(coefficients, self.projection.to(coefficients))
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         self.basis.accumulate(batch.u)
         points = self.sensors.points.like(batch.u)
-        samples = [self.sensors.read(batch.u, "u"), self.sensors.read(batch.instance.data[0], "f")]
-        sizes = mean_over_ranks(torch.stack([values.square().mean() for values in samples])).sqrt()
+        u = self.sensors.read(batch.u.flatten(0, 1), "u")
+        sources = [self.sensors.read(values, "f") for values in batch.instance.data[: self.space.unknowns]]
+        sizes = mean_over_ranks(torch.stack([values.square().mean() for values in (u, *sources)])).sqrt()
         self.units.copy_(torch.where(self.has_units, self.units, sizes))
         self.has_units.fill_(True)
+        samples = [u, torch.cat([self._as_first_source(f, index) for index, f in enumerate(sources)])]
         shared, errors = self.neural_basis(points), []
-        for function, values, unit in zip(_FUNCTIONS, samples, self.units, strict=True):
+        for function, values, unit in zip(_FUNCTIONS, samples, self.units[:2], strict=True):
             functions = shared * self._multiplier(points, function)
             rebuilt = full_precision(torch.matmul)(self._from_network(values, points, function), functions.T)
             if self.settings.encoder.loss == "relative":
@@ -124,6 +134,9 @@ class PaperEncoder(FunctionEncoder):
             weights = self.space.weight_table.like(self.units).flatten()
             self.fitting.copy_(_least_squares(self.on_grid("f").flatten(1).T, weights))
             from_first_rank(self.fitting)
+
+    def _as_first_source(self, values: Tensor, equation: int) -> Tensor:
+        return values * (self.units[1] / self.units[1 + equation]) if equation else values
 
     def _multiplier(self, points: Tensor, function: Function) -> Tensor:
         return self.units[0] * self.neural_basis.factor(points)[:, None] if function == "u" else self.units[1]

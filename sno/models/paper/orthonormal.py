@@ -4,8 +4,15 @@ import torch
 from torch import Tensor
 
 from sno.models.basis import Basis
+from sno.spaces.tensors import full_precision
 
 _DEPENDENT = 1e-7  # of the Gram matrix' largest eigenvalue: below it, single precision loses a direction
+
+
+@full_precision
+def each_unknown(coefficients: Tensor, matrix: Tensor) -> Tensor:
+    """(batch, unknowns * rows) times the block diagonal that repeats `matrix` (rows, columns)."""
+    return (coefficients.reshape(-1, len(matrix)) @ matrix).reshape(len(coefficients), -1)
 
 
 def orthonormaliser(functions: Tensor) -> Tensor:

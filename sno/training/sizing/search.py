@@ -19,6 +19,7 @@ from sno.problem.domain import START, TIME
 from sno.problem.statement import Problem
 from sno.settings import Settings
 from sno.spaces.build import pieced_space
+from sno.spaces.extent import Extent
 from sno.spaces.space import Space
 from sno.training.sizing.cases import (
     Case,
@@ -77,8 +78,9 @@ def is_sized(problem: Problem, settings: Settings, examples: Sequence[Example], 
 def unsized(problem: Problem, examples: Sequence[Example]) -> str:
     """Why `examples` or `tolerance` have no effect."""
     if not examples:
-        reason = f"it needs `examples` of {', '.join(name for name in problem.inputs if name not in problem.ranges)}"
-    elif problem.domain.curved:
+        functions = [name for name in problem.inputs if name not in problem.ranges]
+        reason = f"it needs `examples` of {', '.join(functions)}"
+    elif not Extent(problem.domain).fills_box:
         reason = "sizing needs a box, and not a ball or a star"
     else:
         reason = "sizing needs the factored linear path, which these conditions or settings rule out"
@@ -188,8 +190,8 @@ class Search:
             return following
         if not any(map(converged, solved)):
             raise SnoError(
-                f"no example could be solved, on grids up to ({grid}). Check the signs and the conditions, and "
-                "that the solution stays finite; a steady problem may have none at these parameters."
+                f"no example could be solved, on grids up to ({grid}). Check the signs and the conditions, "
+                "and that the solution stays finite; a steady problem may have none at these parameters."
             )
         lost = sum(not converged(case) for case in solved)
         now.summary = (
@@ -239,7 +241,8 @@ class Search:
             if following != grid and not self._too_large(following):
                 return following
         verdict = "within" if reached <= self.tolerance else "which does NOT meet"
-        now.summary = f"Chose ({grid}). The examples' estimated error is {reached:.1e}, {verdict} the tolerance of {self.tolerance:g}"
+        now.summary = f"Chose ({grid}). The examples' estimated error is {reached:.1e}, "
+        now.summary += f"{verdict} the tolerance of {self.tolerance:g}"
         now.summary += "." if reached <= self.tolerance else f": {reason}."
         return grid
 

@@ -10,27 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sno.models.dense import DensePath
 from sno.models.linear import LinearPath
-from sno.models.separable import SeparablePath
 from sno.problem.domain import START
-from sno.spaces.tensors import Table, once_each
+from sno.spaces.tensors import Table
 
 _GROWTH = 1.0005  # per window
 _ROUGH = 0.8  # of the degrees in time
 _UNRESOLVED = 1e-3  # share of a solution that lies in higher ones
 _EXPLAINS = 20.0  # the most growth, as a logarithm, that such a share can be the cause of, per unit
 _ROWS = 64
-
-
-def stabilised(linear: LinearPath, coefficients: Tensor) -> Tensor:
-    """A window's solution without its spurious growing modes. The steps of an exact path have none."""
-    if isinstance(linear, SeparablePath):
-        return linear.without(coefficients, _spurious_spatial_modes(linear).like(coefficients))
-    if isinstance(linear, DensePath):
-        detectors, modes = (table.like(coefficients) for table in _spurious_modes(linear))
-        return coefficients - coefficients @ detectors @ modes
-    return coefficients
 
 
 def _spurious(growth: np.ndarray, rough_share: np.ndarray) -> np.ndarray:
@@ -48,30 +36,29 @@ def _roughest(linear: LinearPath) -> np.ndarray:
     return rotation[min(round(_ROUGH * held), held - 1) : held].T
 
 
-@once_each
-def _spurious_spatial_modes(linear: SeparablePath) -> Table:
+def spurious_spatial_modes(linear: LinearPath, responses: np.ndarray, ends: np.ndarray) -> Table:
     """A projector per spatial mode, each of which has a window map of its own.
 
+    `responses` is (modes, starts, time), and `ends` gives the next starts from the factors in time.
     Only what is rough in time counts: values on the sides fill the same modes, but smoothly.
     """
-    responses = linear.regressions[:, linear.kept :].double().cpu().numpy()  # (modes, starts, time)
-    ends = np.array([linear.along_axis(index, linear.time)[-1] for index in _starts(linear)])
     growth = np.abs(np.linalg.eigvals(responses @ ends.reshape(-1, responses.shape[2]).T)).max(1, initial=0)
     rough = responses @ _roughest(linear) @ _roughest(linear).T
     share = (np.linalg.norm(rough, axis=2) / np.linalg.norm(responses, axis=2)).max(1)
     return Table(_spurious(growth, share)[:, None, None] * (np.linalg.pinv(rough, 1e-8) @ responses))
 
 
-def _starts(linear: LinearPath) -> list[int]:
+def starts(linear: LinearPath) -> list[int]:
     return [index for index, relation in enumerate(linear.space.relations) if relation.face == START]
 
 
-@once_each
 @torch.no_grad()
-def _spurious_modes(linear: DensePath) -> tuple[Table, Table]:
-    """(coefficients, modes) and (modes, coefficients): how much of each a solution holds, and the modes."""
+def spurious_modes(linear: LinearPath, responses: Tensor) -> tuple[Table, Table]:
+    """(coefficients, modes) and (modes, coefficients): how much of each a solution holds, and the modes.
+
+    `responses` has the solution for each coefficient of the initial conditions.
+    """
     basis, time, roughest = linear.basis, linear.space.axis_of(START), torch.from_numpy(_roughest(linear))
-    responses = torch.cat([linear.matrix[linear.rows[index]] for index in _starts(linear)]).double()
     window_map = torch.cat([_end_state(linear, rows) for rows in responses.split(_ROWS)]).cpu()
     growth, vectors = torch.linalg.eig(window_map.T)  # next state = state @ window_map
     growing = growth.abs() > _GROWTH
@@ -98,5 +85,5 @@ def _end_state(linear: LinearPath, coefficients: Tensor) -> Tensor:
         lambda orders, own=own: own(orders).narrow(time + 1, -1, 1)
         for own in space.state(u, space.mean_shape(u))
     ]
-    parts = (linear.linearisation.mean(index, at_end, u) for index in _starts(linear))
+    parts = (linear.linearisation.mean(index, at_end, u) for index in starts(linear))
     return torch.cat([linear.basis.project(part, START) for part in parts], 1)
