@@ -1,6 +1,7 @@
 """Picks a model's suite by what its problem says, never by its name."""
 
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,13 @@ import yaml
 
 from sno.evaluation.rows import Settings, Suite
 from sno.evaluation.suites import (
+    flows,
     gallery,
     manufactured,
     parabolic_5d,
     poisson,
     reaction_diffusion,
+    sharp,
     sine_gordon,
     textbook,
     viv,
@@ -34,12 +37,14 @@ SUITES: dict[str, Callable[[Settings], Suite]] = {
     "helmholtz": gallery.helmholtz,
     "beam": gallery.beam,
     **textbook.SUITES,
+    **sharp.SUITES,
+    **flows.SUITES,
 }
 
 
 def suite_name(problem: Problem) -> str:
     """The key in `SUITES` of the suite whose references solve `problem`, or else "manufactured"."""
-    statements = yaml.safe_load(Path(__file__).with_name("statements.yaml").read_text())
+    statements = _statements()
     words, numbers = _words(problem.to_dict()), _numbers(problem)
     alike = (name for name in SUITES if _words(statements[name]) == words)  # parsing is the slow part
     matches = (name for name in alike if _numbers(Problem.from_dict(statements[name])) == numbers)
@@ -48,6 +53,11 @@ def suite_name(problem: Problem) -> str:
 
 def build_suite(name: str, model: Model, settings: Settings) -> Suite:
     return SUITES[name](settings) if name in SUITES else manufactured.suite(model, settings)
+
+
+@cache
+def _statements() -> dict[str, Any]:
+    return yaml.safe_load(Path(__file__).with_name("statements.yaml").read_text())
 
 
 def _words(block: dict[str, Any]) -> dict[str, Any]:

@@ -207,3 +207,90 @@ plate:
     load: {at: y = 1, gives: [sxy, syy], equals: [0, -q*cos(pi*x/span)]}
   outputs:
     sag: {value: -v, at: [0, 0]}
+shock:
+  equation: u_t + u*u_x = 0.01/pi*u_xx
+  domain: {t: [0, 1], x: [-1, 1]}
+  conditions:
+    u0: {at: t = 0, gives: u}
+    ends: {at: boundary, gives: u, equals: 0}
+allen_cahn:
+  equation: u_t = 1e-4*u_xx + 5*u - 5*u^3
+  domain: {t: [0, 1], x: [-1, 1], periodic: [x]}
+  conditions:
+    u0: {at: t = 0, gives: u}
+quench:
+  equation: u_t = 0.1*u_xx
+  domain: {t: [0, 1], x: [0, 1]}
+  conditions:
+    u0: {at: t = 0, gives: u, equals: 1}
+    ends: {at: boundary, gives: u, equals: 0}
+stiff_string:
+  equation: u_tt - 100^2*u_xx = f
+  domain: {t: [0, 1], x: [0, 1]}
+  conditions:
+    ends: {at: boundary, gives: u, equals: 0}
+    u0: {at: t = 0, gives: u, equals: 0}
+    v0: {at: t = 0, gives: u_t, equals: 0}
+narrow_pulse:
+  equation: u_tt = u_xx + u_yy
+  domain: {t: [0, 10], x: [-10, 10], y: [-10, 10]}
+  conditions:
+    walls: {at: boundary, gives: u, equals: 0}
+    u0: {at: t = 0, gives: u}
+    v0: {at: t = 0, gives: u_t, equals: 0}
+two_layers:
+  equation: (k*T_x)_x = 0
+  define: {k: 0.04 + 3.96*step(x - 0.1)}
+  domain: {x: [0, 0.3]}
+  conditions:
+    inside: {at: x = 0, gives: T, equals: 20}
+    outside: {at: x = 0.3, gives: T, equals: -5}
+radiating_rod:
+  equation: k*T_xx + q = 2*emissivity*sigma/radius*(T^4 - room^4)
+  sources: [q]
+  domain: {x: [0, 0.3]}
+  parameters: {k: 20, emissivity: 0.8, sigma: 5.67e-8, radius: 0.005, room: 300}
+  conditions:
+    clamps: {at: boundary, gives: T, equals: room}
+gray_scott:
+  unknowns: [u, v]
+  equation:
+    - u_t = Du*lap(u) - u*v^2 + feed*(1 - u)
+    - v_t = Dv*lap(v) + u*v^2 - (feed + kill)*v
+  domain: {t: [0, 50], x: [-0.125, 0.125], y: [-0.125, 0.125], periodic: [x, y]}
+  parameters: {Du: 2e-5, Dv: 1e-5, feed: 0.03, kill: 0.062}
+  conditions:
+    u0: {at: t = 0, gives: u}
+    v0: {at: t = 0, gives: v}
+cavity_1000:
+  unknowns: [u, v, p]
+  equation:
+    - u*u_x + v*u_y + p_x = lap(u)/Re
+    - u*v_x + v*v_y + p_y = lap(v)/Re
+    - u_x + v_y = 0
+  domain: {x: [0, 1], y: [0, 1]}
+  parameters: {Re: 1000}
+  conditions:
+    lid: {at: y = 1, gives: [u, v], equals: [1, 0]}
+    walls: {at: rest, gives: [u, v], equals: 0}
+cavity_lid:
+  unknowns: [u, v, p]
+  equation:
+    - u*u_x + v*u_y + p_x = lap(u)/Re
+    - u*v_x + v*v_y + p_y = lap(v)/Re
+    - u_x + v_y = 0
+  domain: {x: [0, 1], y: [0, 1]}
+  parameters: {Re: [50, 200]}
+  conditions:
+    lid: {at: y = 1, gives: u}
+    sealed: {at: y = 1, gives: v, equals: 0}
+    walls: {at: rest, gives: [u, v], equals: 0}
+torus_flow:
+  unknowns: [w, psi]
+  equation:
+    - w_t + psi_y*w_x - psi_x*w_y = nu*lap(w) + 0.1*(sin(2*pi*(x + y)) + cos(2*pi*(x + y)))
+    - lap(psi) = -w
+  domain: {t: [0, 1], x: [0, 1], y: [0, 1], periodic: [x, y]}
+  parameters: {nu: 1e-3}
+  conditions:
+    w0: {at: t = 0, gives: w}

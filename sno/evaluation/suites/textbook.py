@@ -73,14 +73,14 @@ def fitzhugh_nagumo(settings: Settings) -> Suite:
     return Suite("References: the method of lines.", [row])
 
 
-def cavity(settings: Settings) -> Suite:
+def cavity(settings: Settings, published: Mapping[str, float] = EXTREMES) -> Suite:
     def extremes(solution: Any) -> list[float]:
         line = np.linspace(0, 1, 4001)
         upright = np.column_stack([np.full_like(line, 0.5), line])
         u, v = solution["u"](upright), solution["v"](np.roll(upright, 1, axis=1))
         return [u.min(), v.max(), v.min()]
 
-    return Suite(PUBLISHED, [_published("centre lines", {}, EXTREMES, 7, extremes, "u")])
+    return Suite(PUBLISHED, [_published("centre lines", {}, published, 7, extremes, "u")])
 
 
 def heated_cavity(settings: Settings) -> Suite:
