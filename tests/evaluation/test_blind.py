@@ -8,6 +8,7 @@ import pytest
 import sympy
 
 from sno.cli import main
+from sno.commands.test import BLIND_PROBLEMS
 from sno.evaluation.blind.families import FAMILIES, generate
 from sno.evaluation.blind.judge import errors_of
 from sno.evaluation.blind.solvers import converged
@@ -15,6 +16,12 @@ from sno.evaluation.blind.tally import format_blind, tally
 from sno.solving.solution import Solution
 
 SEEDS = {generate(seed)[0]: seed for seed in range(1000, 1000 + len(FAMILIES))}
+
+
+def fields(trial, points):
+    """Each unknown, as (instances, n)."""
+    values = np.moveaxis(np.atleast_3d(trial.answer(*points.T)), -1, 0)
+    return dict(zip(trial.problem.get("unknowns", "u"), values, strict=True))
 
 
 def derivatives(trial, names, points, step):
@@ -28,12 +35,19 @@ def derivatives(trial, names, points, step):
             shifts.append((len(letters) / 2 - index) * step * along)
             size = (-1) ** index * comb(len(letters), index) / (step @ along or 1) ** len(letters)
             weights.append(size * np.eye(len(names))[row])
-    values = trial.answer(*np.concatenate([points + shift for shift in shifts]).T)
-    return np.einsum("sd,isn->din", weights, values.reshape(len(values), len(shifts), -1))
+    values = fields(trial, np.concatenate([points + shift for shift in shifts]))
+    return {
+        name: column @ values[name[0]].reshape(-1, len(shifts), len(points))
+        for name, column in zip(names, np.transpose(weights), strict=True)
+    }
 
 
 def read(value, points):
     return value(*points.T) if callable(value) else np.reshape(value, (-1, 1))
+
+
+def conductivity(trial, x):
+    return sympy.lambdify("x", sympy.sympify(trial.problem["define"]["k"].replace("step", "Heaviside")))(x)
 
 
 @pytest.mark.parametrize("family", SEEDS)
@@ -45,18 +59,33 @@ def test_the_answers_meet_the_equation_and_the_start(family):
         1e-5 * np.ptp(points, axis=0) * (20 if family == "dispersion" else 1),
         rng.choice(points, 30),
     )
-    left, right = trial.problem["equation"].split("=")
-    terms = sympy.Add.make_args(sympy.expand(sympy.sympify(f"{left} - {right}")))
-    symbols = sorted(map(str, sympy.Tuple(*terms).free_symbols))
-    names = [name for name in symbols if name not in trial.inputs]
-    known = dict(zip(names, derivatives(trial, names, points, step), strict=True))
-    known |= {name: read(trial.inputs[name], points) for name in symbols if name in trial.inputs}
-    parts = np.broadcast_arrays(*sympy.lambdify(symbols, terms)(**known))
-    assert np.median(np.abs(sum(parts)).max(1) / np.abs(parts).max((0, 2))) < 1e-3
-    if "u0" in trial.inputs:
-        start = points * (np.arange(points.shape[1]) > 0)
-        values = trial.answer(*np.concatenate([start, points]).T).reshape(len(parts[0]), 2, -1)
-        assert np.abs(values[:, 0] - read(trial.inputs["u0"], start)).max() < 1e-9 * np.abs(values).max()
+    given = dict(zip(trial.problem["domain"], points.T, strict=False))
+    given |= {name: read(value, points) for name, value in trial.inputs.items()}
+    if "define" in trial.problem:
+        given["k"] = conductivity(trial, given["x"])
+    for equation in np.atleast_1d(trial.problem["equation"]):
+        left, right = equation.replace("(k*u_x)_x", "k*u_xx").split("=")
+        terms = sympy.Add.make_args(sympy.expand(sympy.sympify(f"{left} - ({right})")))
+        symbols = sorted(map(str, sympy.Tuple(*terms).free_symbols))
+        known = given | derivatives(trial, [name for name in symbols if name not in given], points, step)
+        parts = np.broadcast_arrays(*sympy.lambdify(symbols, terms)(*map(known.get, symbols)))
+        assert np.median(np.abs(sum(parts)).max(1) / np.abs(parts).max((0, 2))) < 1e-3
+    start = points * (np.arange(points.shape[1]) > 0)
+    for name, values in fields(trial, np.concatenate([start, points])).items():
+        if f"{name}0" in trial.inputs:
+            gap = values[:, : len(start)] - read(trial.inputs[f"{name}0"], start)
+            assert np.abs(gap).max() < 1e-9 * np.abs(values).max()
+
+
+def test_the_flux_is_continuous_where_the_conductivity_jumps():
+    _, trial = generate(SEEDS["layered_wall"])
+    x = float(trial.problem["define"]["k"].split()[-1][:-1]) * (1 + 1e-7 * np.array([-1, 0, 1]))
+    before, after = (conductivity(trial, x[::2]) * np.diff(trial.answer(x)) / np.diff(x)).T
+    assert before == pytest.approx(after, abs=1e-3)
+
+
+def test_by_default_every_family_comes_twice():
+    assert BLIND_PROBLEMS == 2 * len(FAMILIES) == 2 * len(SEEDS)
 
 
 def test_a_reference_that_has_not_converged_is_withheld():

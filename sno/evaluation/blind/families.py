@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sno.evaluation.blind import evolving, ordinary, steady
+from sno.evaluation.blind import evolving, ordinary, sized, steady, systems
 from sno.evaluation.blind.trial import Dice, Trial
 
 FAMILIES: tuple[Callable[[Dice], Trial], ...] = (
@@ -30,6 +30,17 @@ FAMILIES: tuple[Callable[[Dice], Trial], ...] = (
     evolving.quench,
     evolving.dispersion,
     evolving.reacting_sheet,
+    steady.insulated_plate,
+    steady.fuel_rod,
+    systems.thermal_strain,
+    systems.isotopes,
+    systems.wake,
+    systems.reactor,
+    systems.predators,
+    sized.layered_wall,
+    sized.other_heaters,
+    sized.other_fronts,
+    sized.other_notes,
 )
 
 

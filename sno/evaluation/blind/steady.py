@@ -126,3 +126,44 @@ def membrane(dice: Dice) -> Trial:
         lambda x, y: series(weights / (square - np.pi**2 * (m**2 + n**2)), x, y),
         dice.grid(x=(10, 24), y=(10, 24)),
     )
+
+
+def insulated_plate(dice: Dice) -> Trial:
+    """Every side gives the flux, so the answer is fixed only by its zero mean."""
+    side, k = dice.size(0.01, 10), dice.size(1, 400)
+    (m, weights), (n, _) = dice.modes(14), dice.modes(8)
+    along, across = m * np.pi / side, (n - 1) * np.pi / side
+
+    def series(factors: Array, x: Array, y: Array) -> Array:
+        return (factors * np.cos(along * x) * np.cos(across * y)).sum(0)
+
+    problem = {
+        "equation": f"-{k}*(u_xx + u_yy) = f",
+        "domain": {"x": [0, side], "y": [0, side]},
+        "conditions": {"edge": given("boundary", "u_n") | {"equals": 0}},
+    }
+    return Trial(
+        problem,
+        {"f": lambda x, y: series(k * weights * (along**2 + across**2), x, y)},
+        lambda x, y: series(weights, x, y),
+        dice.grid(x=(10, 24), y=(10, 20)),
+    )
+
+
+def fuel_rod(dice: Dice) -> Trial:
+    """A cylinder in SI units, heated about its axis, where the equation's 1/r is singular."""
+    radius, k, base = dice.size(1e-3, 1), dice.size(1, 400), dice.pick(0, WARM)
+    rise, width = dice.sizes(1, 500), radius * dice.sizes(0.004, 1)
+
+    def answer(r: Array) -> Array:
+        return base + rise * np.exp(-((r / width) ** 2))
+
+    def source(r: Array) -> Array:
+        return 4 * k * (answer(r) - base) * (1 - (r / width) ** 2) / width**2
+
+    problem = {
+        "equation": f"-{k}*(u_rr + u_r/r) = f",
+        "domain": {"r": [0, radius]},
+        "conditions": {"axis": given("r = 0", "u_r") | {"equals": 0}, "wall": given(f"r = {radius}")},
+    }
+    return Trial(problem, {"f": source, "wall": answer}, answer, dice.grid_or_derived(r=(10, 40)))

@@ -25,10 +25,16 @@ class Trial:
     answer: Callable[..., np.ndarray]
     grid: dict[str, int] = field(default_factory=dict)  # empty for the derived one
     until: float | None = None
+    examples: Sequence[dict[str, Any]] = ()  # with these or a tolerance, the model sizes itself
+    tolerance: float | None = None
 
     @property
     def config(self) -> dict[str, Any]:
-        return {"problem": self.problem} | ({"encoder": {"grid": self.grid}} if self.grid else {})
+        sizing = {"examples": list(self.examples), "tolerance": self.tolerance}
+        stated = sizing | {"encoder": self.grid and {"grid": self.grid}}
+        if any(sizing.values()):
+            stated["steps"] = {"operator": 0}  # the judge trains no network
+        return {"problem": self.problem} | {key: value for key, value in stated.items() if value}
 
     def points(self, rng: np.random.Generator) -> np.ndarray:
         """(n, d): one random line in each cell of an even grid, so that no wave can hide between them."""
