@@ -48,8 +48,11 @@ def test_a_changed_problem_never_gets_the_old_reference(name, changes):
     assert chosen(block(name) | changes) == "manufactured"
 
 
-# The other two take too long to refine here; their solvers and exact rows have tests of their own.
-@pytest.mark.parametrize("name", [name for name in SUITES if name not in ("poisson", "sine_gordon")])
+# These take too long to refine here; their solvers and exact rows have tests of their own.
+SLOW = ("poisson", "sine_gordon", "gray_scott", "cavity_lid", "torus_flow")
+
+
+@pytest.mark.parametrize("name", [name for name in SUITES if name not in SLOW])
 def test_suites_give_the_problems_inputs_and_an_accurate_reference(name):
     for row in SUITES[name](Settings(count=2)).rows:
         instances = row.take(slice(row.count - 1, row.count))

@@ -11,7 +11,7 @@ Array = np.ndarray
 def march(
     symbol: Array, rest: Callable[[Array], Array], modes: Array, t: Array, steps: int
 ) -> Iterator[Array]:
-    """The m of m' = symbol m + rest(m) at the even times `t` from 0, with `steps` of order four between them."""
+    """Solves m' = symbol m + rest(m) at the even times `t` from 0, in fourth-order `steps` between them."""
     h = t[1] / steps
     whole, half = np.exp(h * symbol), np.exp(h * symbol / 2)
     # The weights cancel badly near z = 0, so each is its mean over a circle about z.

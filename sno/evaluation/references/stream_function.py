@@ -1,4 +1,4 @@
-"""Steady flow in the unit square under a lid: Chebyshev collocation of the stream function, and Newton's method."""
+"""Steady flow under a lid: Chebyshev collocation of the stream function, and Newton's method."""
 
 from collections.abc import Callable
 

@@ -79,8 +79,9 @@ def torus_flow(settings: Settings) -> Suite:
     description = (
         f"References: pseudo-spectral on {SCORED}² nodes, compared there at t = 1, 2, ..., {UNTIL}.\n"
         f"{_peer(spectra[0], reference[0])}\n"
-        "FNO's 0.86 % is not the same test: it learns from 1,000 solved runs, is given the first ten frames, and\n"
-        "is scored on the rest. This model has the equation and four example starts, and is given the start alone."
+        "FNO's 0.86 % is not the same test: it learns from 1,000 solved runs, is given the first ten\n"
+        "frames, and is scored on the rest. This model has the equation and four example starts, and is\n"
+        "given the start alone."
     )
     return Suite(description, [row])
 
@@ -117,8 +118,8 @@ def _peer(spectrum: Array, reference: Array) -> str:
         seconds, (error,) = time.process_time() - began, relative_errors(w[None], reference[None])
         if error <= PEER_ERROR:
             return (
-                f"On the first start, that solver is {100 * error:.2g} % off with {nodes}² nodes and a step of "
-                f"1/{steps}, and takes {seconds:.2g} CPU-seconds a run."
+                f"On the first start, that solver is {100 * error:.2g} % off with {nodes}² nodes and "
+                f"a step of 1/{steps}, and takes {seconds:.2g} CPU-seconds a run."
             )
     return f"On the first start, that solver needs more than 48² nodes or 8 steps for {100 * PEER_ERROR:g} %."
 
