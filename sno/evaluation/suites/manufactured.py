@@ -106,7 +106,7 @@ class _Drawn(Instances):
 
     def outline(self) -> np.ndarray | None:
         space, first = self.given.space, self.given.instance[:1]
-        if not space.deforms:
+        if not space.moving_faces:
             return None
         rim = space.points(first, RIM).reshape(*space.shape_of(RIM), -1)
         angular = space.axis_of(RIM) + 1
