@@ -124,8 +124,8 @@ def predators(dice: Dice) -> Trial:
     """Lotka and Volterra's cycles, in heads: gentle near the balance, and in bursts far from it."""
     rate, prey, hunters = dice.size(0.1, 3), dice.pick(1, 1e4, 1e7), dice.pick(1, 50)
     death = rounded(rate * dice.size(0.3, 2))
-    window, until = dice.windows(rounded(dice.size(4, 14) / rate), 4)
-    start = np.stack([dice.sizes(2e-3, 0.9), dice.values(0.3, 1)])[..., 0]
+    window, until = dice.windows(rounded(dice.size(2, 6) / rate), 2)
+    start = np.stack([dice.sizes(0.02, 0.9), dice.values(0.3, 1)])[..., 0]
 
     def solve(fineness: int, t: Array) -> Array:
         def slope(time: float, y: Array) -> Array:
@@ -140,4 +140,5 @@ def predators(dice: Dice) -> Trial:
         "conditions": {"a0": given("t = 0", "a"), "b0": given("t = 0", "b")},
     }
     inputs = {"a0": prey * start[0], "b0": hunters * start[1]}
-    return Trial(problem, inputs, converged(solve), dice.grid(t=(10, 40)), until)
+    examples = [{"a0": prey * share, "b0": hunters / 2} for share in (0.2, 0.7)]
+    return Trial(problem, inputs, converged(solve), until=until, examples=examples)

@@ -31,7 +31,7 @@ class Trial:
     @property
     def config(self) -> dict[str, Any]:
         sizing = {"examples": list(self.examples), "tolerance": self.tolerance}
-        stated = sizing | {"encoder": self.grid and {"grid": self.grid}}
+        stated: dict[str, Any] = {**sizing, "encoder": {"grid": self.grid} if self.grid else None}
         if any(sizing.values()):
             stated["steps"] = {"operator": 0}  # the judge trains no network
         return {"problem": self.problem} | {key: value for key, value in stated.items() if value}

@@ -21,7 +21,7 @@ def shock(settings: Settings) -> Suite:
 
     def row(name: str, amplitudes: Array) -> Row:
         def solve(part: slice, fineness: int) -> Array:
-            one = partial(series.shock, **grid, viscosity=0.01 / np.pi, fineness=fineness)
+            one = partial(series.shock, t=grid["t"], x=grid["x"], viscosity=0.01 / np.pi, fineness=fineness)
             return np.stack(list(map(one, amplitudes[part])))
 
         def take(part: slice) -> Instances:
