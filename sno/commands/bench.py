@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sno import __version__, limits
-from sno.commands.device import add_device, checked_device
+from sno.commands import add_device
 from sno.errors import SnoError, suggestion
 from sno.evaluation.bench import CASES
 
@@ -31,9 +31,10 @@ def run(arguments: Sequence[str]) -> None:
     from sno.evaluation.bench.results import format_results
     from sno.evaluation.bench.timing import Stopwatch
     from sno.formats.write import atomic_path, check_writable
+    from sno.solving.devices import usable_device
 
     torch.set_num_threads(options.threads)
-    device = checked_device(options.device)
+    device = usable_device(options.device)
     if options.json:
         check_writable(options.json)
     clock = time.process_time if options.cpu_time else time.perf_counter

@@ -15,8 +15,9 @@ from scipy.spatial import KDTree
 
 from sno.errors import SnoError
 from sno.formats.read import read_field
-from sno.problem.domain import STAR_RADIUS, TIME, Domain
+from sno.problem.domain import TIME, Domain
 from sno.problem.statement import Problem
+from sno.spaces.extent import Extent
 
 _BELOW, _ABOVE = 0.5, 1.5  # the least spread about the median
 _MOST_FIELDS = 256
@@ -28,7 +29,12 @@ _UNRESOLVED = 1.2  # a scale times the spacing; white noise gives about 1.4
 def fit_prior(problem_block: Mapping[str, Any], spec: str | Path) -> dict[str, Any]:
     """The block with `prior.amplitudes`, and `prior.scales` of each coordinate along which the data vary."""
     problem = Problem.from_dict(problem_block)
-    columns, fields = _read(spec, problem.domain)
+    if len(problem.unknowns) > 1:
+        raise SnoError(
+            f"--like fits the prior of one unknown, and this problem has {', '.join(problem.unknowns)}. "
+            "List typical inputs under `examples` in the config instead."
+        )
+    columns, fields = _read(spec, problem.unknowns[0], problem.domain)
     sizes, slopes = _on_grid(columns, fields) or _scattered(columns, fields, spec)
     scales = {name: slope / sizes for name, slope in zip(columns, slopes, strict=True)}
     notes = [
@@ -37,11 +43,12 @@ def fit_prior(problem_block: Mapping[str, Any], spec: str | Path) -> dict[str, A
         if np.median(scales[name]) * np.median(np.diff(np.unique(column))) > _UNRESOLVED
     ]
     scales = {name: s for name, s in scales.items() if np.median(s) * np.ptp(columns[name]) > _FLAT}
-    if star := [name for name in problem.domain.star if name in scales]:
+    plane = Extent(problem.domain).plane
+    if star := [name for name in plane if name in scales]:
         # Training shapes have one mean size, and face every way.
         radius = np.mean([np.ptp(columns[name]) for name in star]) / 2
-        pooled = np.sqrt(np.mean([scales[name] ** 2 for name in star], axis=0)) * radius / STAR_RADIUS
-        scales |= dict.fromkeys(problem.domain.star, pooled)
+        pooled = np.sqrt(np.mean([scales[name] ** 2 for name in star], axis=0))
+        scales |= {name: pooled * radius / problem.domain.half_length(name) for name in plane}
 
     block = problem.to_dict()
     prior = block["prior"] = dict(block.get("prior") or {})
@@ -69,15 +76,18 @@ def _spread(values: np.ndarray) -> list[float]:
     return [float(f"{value:.3g}") for value in (low, middle, max(high, _ABOVE * middle))]
 
 
-def _read(spec: str | Path, domain: Domain) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _read(spec: str | Path, unknown: str, domain: Domain) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The coordinates that vary over the sorted points, and the fields that are not zero, (fields, n)."""
-    points, values = read_field(spec, "u", dict(domain.bounds), {}, bare=not domain.curved)
+    extent = Extent(domain)
+    points, values = read_field(spec, unknown, extent.bounds, {}, bare=extent.fills_box)
     if points is None:
-        raise SnoError(f"{spec} holds constants, not fields. Give u with {', '.join(domain.coordinates)}.")
+        raise SnoError(
+            f"{spec} holds constants, not fields. Give {unknown} with {', '.join(domain.coordinates)}."
+        )
     fields = np.atleast_2d(values)
     fields = fields[fields.any(1)][:_MOST_FIELDS].astype(float)
     if not len(fields):
-        raise SnoError(f"{spec}: u is zero everywhere. Give typical solutions of the problem.")
+        raise SnoError(f"{spec}: {unknown} is zero everywhere. Give typical solutions of the problem.")
     if TIME in domain.bounds:  # fields without a time arrive repeated at several
         times = points[:, domain.coordinates.index(TIME)]
         first, levels = times == times.min(), len(np.unique(times))
@@ -86,10 +96,10 @@ def _read(spec: str | Path, domain: Domain) -> tuple[dict[str, np.ndarray], np.n
             points, fields = points[first], fields[:, first]
     columns = {name: x for name, x in zip(domain.coordinates, points.T, strict=True) if np.ptp(x)}
     if not columns:
-        raise SnoError(f"{spec}: u does not vary along any coordinate. Give whole fields.")
+        raise SnoError(f"{spec}: {unknown} does not vary along any coordinate. Give whole fields.")
     for name, column in columns.items():
         low, high = domain.bounds[name]
-        if name not in (TIME, *domain.star) and np.abs(column - (low + high) / 2).max() > high - low:
+        if name not in (TIME, *extent.plane) and np.abs(column - (low + high) / 2).max() > high - low:
             raise SnoError(
                 f"{spec}: {name} runs from {column.min():g} to {column.max():g}, but the domain's from "
                 f"{low:g} to {high:g}. Give both in the same units."

@@ -65,13 +65,14 @@ def evaluate(
     solution: "Solution", domain: "Domain", points: np.ndarray | None, grid: list[int] | None, saved: bool
 ) -> Field:
     counts = grid_counts(grid, domain, end_of(solution), saved) if points is None else {"point": len(points)}
-    size = (solution.batch or 1) * math.prod(counts.values())
+    size = (solution.batch or 1) * len(solution.unknowns) * math.prod(counts.values())
     limits.check(size, MOST_VALUES, "the number of output values", "Use a coarser --grid or fewer --points.")
     extras = {"error_estimate": np.asarray(solution.error_estimate), "trusted": np.asarray(solution.trusted)}
     if solution.outline is not None:
         extras["outline"] = solution.outline if len(solution.outline) > 1 else solution.outline[0]
+    about = solution.unknowns, extras, {name: np.asarray(value) for name, value in solution.outputs.items()}
     if points is not None:
-        return Field(dict(zip(domain.bounds, points.T, strict=True)), solution(points), False, extras=extras)
+        return Field(dict(zip(domain.bounds, points.T, strict=True)), solution(points), False, *about)
 
     # In slabs along the longest axis, since evaluating takes many times the memory of the result.
     axes = {name: np.linspace(*solution.bounds[name], count) for name, count in counts.items()}
@@ -79,4 +80,4 @@ def evaluate(
     step = int(np.clip(_SLAB_POINTS * counts[longest] // math.prod(counts.values()), 1, _SLAB_LEVELS))
     parts = np.split(axes[longest], range(step, counts[longest], step))
     slabs = [solution.on_grid(**axes | {longest: part}) for part in parts]
-    return Field(axes, np.concatenate(slabs, list(axes).index(longest) - len(axes)), True, extras=extras)
+    return Field(axes, np.concatenate(slabs, bool(solution.batch) + list(axes).index(longest)), True, *about)

@@ -12,13 +12,15 @@ from tqdm import tqdm
 from sno import limits
 from sno.errors import SnoError
 from sno.formats.config import read_config
-from sno.formats.plots import Region, check_picture, plot_prior, save_figure
-from sno.formats.write import atomic_path, check_writable
+from sno.formats.plots import check_picture, plot_prior, save_figure
+from sno.formats.write import atomic_path, check_writable, write_npz
+from sno.models.units import balanced_units
 from sno.problem.statement import Problem
-from sno.sampling.pairs import POINTS, equispaced_space, pair_arrays
+from sno.sampling.pairs import POINTS, equispaced_space, pair_arrays, pair_keys
 from sno.sampling.sampler import Sampler
 from sno.solving.contraction import contract
 from sno.spaces.build import build_space
+from sno.spaces.extent import Extent
 from sno.spaces.outline import Outline
 from sno.spaces.space import Space
 from sno.spaces.tensors import transform
@@ -30,8 +32,10 @@ _PLOTTED_DRAWS = 600
 _KEYS = """keys of the file, for N pairs on n nodes in d coordinates:
   coordinates, grid_shape  the names of the d columns; the shape that the n nodes reshape to
   points                   (n, d), or (N, n, d) on a star
-  u, f and each field      (N, n)
-  each condition NAME      (N, m), at NAME_points, its faces one after another
+  each unknown and field   (N, n)
+  each source, such as f   (N, n); equation_1, ... where an equation has no source of its own
+  each condition NAME      (N, m), at NAME_points, its faces one after another;
+                           NAME_1, NAME_2, ... for each face and entry of a list in `gives`
   each ranged parameter    (N,)
   geometry                 (N, vertices, 2), on a star"""
 
@@ -43,16 +47,21 @@ def run(arguments: Sequence[str]) -> None:
         raise SnoError(f"{options.config} has no 'problem' block. Add one, with an equation and a domain.")
     problem = Problem.from_dict(config["problem"])
     encoder = config.get("encoder")
-    own = build_space(problem, encoder.get("grid") if isinstance(encoder, dict) else None)
-    space = equispaced_space(problem, options.equispaced) if options.equispaced else own
+    units = list(balanced_units(problem).values())
+    own = build_space(problem, encoder.get("grid") if isinstance(encoder, dict) else None, units)
+    space = equispaced_space(problem, options.equispaced, units) if options.equispaced else own
 
     arrays = draw_pairs(space, options.count, options.seed)
-    with atomic_path(options.out) as draft, draft.open("wb") as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
+    with atomic_path(options.out) as draft:
+        write_npz(draft, arrays)
     print(f"Wrote {options.count:,} pairs to {options.out}")
+    notes = {
+        key: f"  ({one.expression}{f' at {problem.domain.describe(one.face)}' if one.face else ''})"
+        for one, (key, _) in pair_keys(space).items()
+        if key not in problem.inputs
+    } | dict.fromkeys(problem.fixed, "  (varies here; the config fixes it only for solving)")
     for key, values in arrays.items():
-        note = "  (varies here; the config fixes it only for solving)" if key in problem.fixed else ""
-        print(f"  {key:{max(map(len, arrays))}}  {values.shape}{note}")
+        print(f"  {key:{max(map(len, arrays))}}  {values.shape}{notes.get(key, '')}")
     if options.plot:
         save_figure(prior_figure(own, options.seed, f"The prior of {name}"), options.plot)
         print(f"Wrote {options.plot}")
@@ -62,9 +71,9 @@ def draw_pairs(space: Space, count: int, seed: int) -> dict[str, np.ndarray]:
     """A larger `count` with the same seed begins with the same pairs."""
     sampler, generator, rows = Sampler(space), torch.Generator().manual_seed(seed), _rows(space)
     about = {"coordinates": np.array(space.problem.coordinates), "grid_shape": np.array(space.shape)}
-    for name in space.problem.inputs:
+    for name in (*space.problem.unknowns, *space.problem.inputs, *(one.input for one in space.relations)):
         if name in (*about, POINTS) or name.endswith(f"_{POINTS}"):
-            raise SnoError(f"The file has its own use for the key '{name}'. Rename that input.")
+            raise SnoError(f"The file has its own use for the key '{name}'. Rename it in the config.")
     chunk = pair_arrays(space, sampler.draw(rows, generator))
     shared = {key: values[0] for key, values in chunk.items() if len(values) == 1}
     own = {key: values[0] for key, values in chunk.items() if key not in shared}
@@ -85,14 +94,14 @@ def draw_pairs(space: Space, count: int, seed: int) -> dict[str, np.ndarray]:
 
 
 def prior_figure(space: Space, seed: int, title: str) -> Figure:
-    """A star's draws are shown on the mean shape, so that they share their points."""
+    """Of the first unknown. A star's draws are shown on the mean shape, so that they share their points."""
     domain, like = space.problem.domain, torch.zeros(())
     sampler, generator, rows = Sampler(space), torch.Generator().manual_seed(seed), _rows(space)
     shape, analysis = space.mean_shape(like), [axis.analysis for axis in space.axes]
     batches = (sampler.draw(rows, generator, shape=shape) for _ in range(0, _PLOTTED_DRAWS, rows))
-    features = torch.cat([transform(batch.u, analysis) for batch in batches])
-    vertices = pair_arrays(space, sampler.draw(1, generator, shape=shape)).get("geometry")
-    outline = None if vertices is None else Outline.from_vertices(torch.from_numpy(vertices))
+    features = torch.cat([transform(space.units[0] * batch.u[:, 0], analysis) for batch in batches])
+    vertices = space.vertices(shape)
+    outline = None if vertices is None else Outline.from_vertices(vertices.double())
 
     def draws(points: np.ndarray) -> np.ndarray:
         tables, _ = space.features_at(torch.from_numpy(points)[None], shape, outline, like.dtype)
@@ -108,8 +117,8 @@ def prior_figure(space: Space, seed: int, title: str) -> Figure:
         return np.prod(factors, axis=0)
 
     stationary = sampler.fourier and not domain.periodic and space.relations == space.problem.relations
-    region = Region(domain.bounds, domain.ball, None if vertices is None else vertices[0], star=domain.star)
-    return plot_prior(region, draws, kernel if stationary else None, title)
+    region = Extent(domain).region(None if vertices is None else vertices[0].double().numpy())
+    return plot_prior(region, draws, kernel if stationary else None, title, space.problem.unknowns[0])
 
 
 def _rows(space: Space) -> int:

@@ -7,12 +7,11 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sno.commands import output
-from sno.commands.device import add_device, checked_device
+from sno.commands import add_device, output
 from sno.errors import SnoError
 from sno.formats.read import LOG, is_file_spec, read_points
 from sno.formats.source import split_spec
@@ -54,11 +53,12 @@ def _solve(options: argparse.Namespace) -> None:
     from sno.models.file import locate
     from sno.solving.model import load
 
-    model = load(options.model, checked_device(options.device))
+    model = load(options.model, options.device)
     _protect(options, [locate(options.model)])
     problem = model.problem
     for name in inputs.keys() & {"finetune", "until", "smoothing", "model", "samples"} - {*problem.inputs}:
-        raise SnoError(f"--set {name}: this is not an input. The model takes {', '.join(problem.inputs)}.")
+        takes = ", ".join(problem.inputs) or "none"
+        raise SnoError(f"--set {name}: this is not an input. The model takes {takes}.")
     points = read_points(options.points, problem.coordinates) if options.points else None
     varying = [
         name for axis, name in enumerate(problem.coordinates) if points is None or np.ptp(points[:, axis])
@@ -90,7 +90,7 @@ def _solve(options: argparse.Namespace) -> None:
         share = f"{(~trusted).sum()} of the {len(trusted)} answers" if len(trusted) > 1 else "the answer"
         sys.stdout.flush()
         print(
-            f"\nWARNING: DO NOT TRUST {share} in {', '.join(written)}. {solution.warnings[0]}",
+            f"\nWARNING: DO NOT TRUST {share} in {', '.join(written)}. {' '.join(solution.warnings)}",
             file=sys.stderr,
         )
 
@@ -111,7 +111,11 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         default=[],
         help="an input: a number, an expression, FILE or FILE:KEY",
     )
-    add("--measured", metavar="FILE", help="measured u: derive the inputs from it, predict, and compare")
+    add(
+        "--measured",
+        metavar="FILE",
+        help="measured unknowns: derive the inputs from them, predict, and compare",
+    )
     add(
         "--smooth",
         metavar="AXIS=STEP",
@@ -130,7 +134,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         type=Path,
         action="append",
         default=[],
-        help=".npz, .npy, .csv, .tsv, .mat, .vtu or .vtk; may be repeated",
+        help=".npz, .npy, .csv, .tsv, .mat, .nc, .vtu or .vtk; may be repeated",
     )
     add("--plot", metavar="FILE", type=Path, help="a picture: .png, .pdf, .svg or .jpg")
     options = parser.parse_args(arguments)
@@ -180,13 +184,9 @@ def _replay(model: "Model", options: argparse.Namespace, inputs: dict[str, str])
     from sno.solving.measured import replay
 
     problem = model.problem
-    known: dict[str, Any] = dict(inputs)
-    for name in inputs.keys() & problem.ranges.keys():
-        if not is_file_spec(inputs[name]):
-            known[name] = number(inputs[name], problem.constants, name)
     steps = _assignments("--smooth", options.smooth, "t=0.2")
     smoothing = {name: number(text, problem.constants, f"--smooth {name}") for name, text in steps.items()}
-    return replay(model, Path(options.measured), options.finetune, smoothing, **known)
+    return replay(model, Path(options.measured), options.finetune, smoothing, **inputs)
 
 
 def _percent(errors: np.ndarray) -> str:
@@ -200,9 +200,15 @@ def _report(name: str, solution: "Solution", result: Field, finetune: bool) -> N
     estimates, trusted = (np.atleast_1d(result.extras[key]) for key in ("error_estimate", "trusted"))
     instances = f"{len(trusted)} instances" if len(trusted) > 1 else "1 instance"
     print(f"Solved {instances} with {name}, {'finetuned' if finetune else 'zero-shot'}.")
-    solved = result.values[np.isfinite(result.values)]
-    if solved.size:
-        print(f"  u from {solved.min():.6g} to {solved.max():.6g}")
+    for unknown, values in result.fields.items():
+        own = f" (error estimate {_percent(np.asarray(solution.error_estimates[unknown]))})"
+        if (solved := values[np.isfinite(values)]).size:
+            print(
+                f"  {unknown} from {solved.min():.6g} to {solved.max():.6g}{own * (len(result.fields) > 1)}"
+            )
+    for label, values in result.outputs.items():
+        spread = f"from {values.min():.8g} to {values.max():.8g}"
+        print(f"  {label} {spread if values.size > 1 else f'= {values.item():.8g}'}")
     print(f"  error estimate (relative L2): {_percent(estimates)}")
     verdict = f"{trusted.sum()} of {len(trusted)}" if len(trusted) > 1 else "yes" if trusted[0] else "NO"
     print(f"  trusted: {verdict}")
@@ -210,31 +216,25 @@ def _report(name: str, solution: "Solution", result: Field, finetune: bool) -> N
         print(f"warning: {warning}")
     if not result.on_grid and (outside := result.inside()):
         count = (outside["inside"] == 0).sum()
-        print(f"warning: {count} of the {result.shape[0]} points lie outside the domain. u is NaN there.")
+        print(
+            f"warning: {count} of the {result.shape[0]} points lie outside the domain. Their values are NaN."
+        )
 
 
 def _plot(model: "Model", solution: "Solution", replayed: "Replay | None", path: Path) -> None:
-    from sno.formats.plots import Region, interpolant, plot_field, save_figure
+    from sno.formats.plots import interpolant, save_figure
+    from sno.solving.picture import plot_solution
 
-    domain, outline = model.problem.domain, None if solution.outline is None else solution.outline[0]
-    title = f"{model.name}, {'finetuned' if solution.finetuned else 'zero-shot'}"
-    if (solution.batch or 1) > 1 and len(domain.bounds) > 1:
-        title += f", first of {solution.batch} instances"
-    if not np.all(solution.trusted):
-        title += " (not all trusted)" if np.any(solution.trusted) else " (not trusted)"
-    region = Region(
-        solution.bounds,
-        domain.ball,
-        outline,
-        output.windows(domain, output.end_of(solution)) > 3,
-        domain.star,
-    )
+    compared = None
     if replayed:
         # Both are interpolated alike, so that the difference shown is the one at the sensors.
         predicted, measured = (
-            interpolant(replayed.axes, u) for u in (replayed.prediction, replayed.measured)
+            {
+                name: interpolant(replayed.axes, own)
+                for name, own in Field(replayed.axes, u, True, solution.unknowns).fields.items()
+            }
+            for u in (replayed.prediction, replayed.measured)
         )
-        figure = plot_field(region, predicted, measured, title, reference_name="measured")
-    else:
-        figure = plot_field(region, solution, title=title)
-    save_figure(figure, path)
+        compared = predicted, measured
+    title = f"{model.name}, {'finetuned' if solution.finetuned else 'zero-shot'}"
+    save_figure(plot_solution(model.problem, solution, title, compared), path)

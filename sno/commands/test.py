@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sno import limits
-from sno.commands.device import add_device, checked_device
+from sno.commands import add_device
 from sno.errors import SnoError
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def run(arguments: Sequence[str]) -> None:
     from sno.formats.write import check_writable
     from sno.solving.model import load
 
-    model = load(options.model, checked_device(options.device))
+    model = load(options.model, options.device)
     name = suite_name(model.problem)
     pictures = picture_paths(options.plot, name) if options.plot else {}
     for path in filter(None, [options.json, *pictures.values()]):
@@ -88,8 +88,9 @@ def _blind(options: argparse.Namespace) -> None:
     from sno.evaluation.blind.judge import judge
     from sno.evaluation.blind.tally import format_blind, tally
     from sno.formats.write import check_writable
+    from sno.solving.devices import usable_device
 
-    device = checked_device(options.device)
+    device = usable_device(options.device)
     if options.json:
         check_writable(options.json)
     seeds = range(options.seed, options.seed + (options.count or BLIND_PROBLEMS))

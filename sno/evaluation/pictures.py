@@ -3,9 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sno.evaluation.report import WAYS, percent
-from sno.evaluation.rows import Figures, Instances, Row
-from sno.formats.plots import Region, plot_field, save_figure
+from sno.evaluation.rows import Figures, Row
+from sno.formats.plots import plot_fields, save_figure
+from sno.solving.picture import velocity_of
+from sno.spaces.extent import Extent
 
 if TYPE_CHECKING:
     from sno.solving.model import Model
@@ -17,27 +21,27 @@ def picture_paths(folder: Path, name: str) -> dict[str, Path]:
 
 def draw_pictures(model: "Model", row: Row, paths: dict[str, Path]) -> None:
     instances = row.take(slice(0, 1))
-    region = _region(model, instances, row.until)
+    region = Extent(model.problem.domain, row.until).region(instances.outline())
     for way, path in paths.items():
         solution = instances.solve(model, way == "finetuned", row.until)
         values = instances.values_of(solution)
-        errors, reference, name = instances.errors(values)[:, 0], instances.reference, "u"
-        if instances.parts:
-            worst = errors.argmax()
-            values, reference, name = values[..., worst], reference[..., worst], instances.parts[worst]
-        title = f"{model.name}, {row.name}: {WAYS[way]}, error {percent(errors.max())}"
+        title = f"{model.name}, {row.name}: {WAYS[way]}, error {percent(instances.errors(values).max())}"
+        names, known, velocity = instances.parts or model.problem.unknowns, None, {}
         if isinstance(instances, Figures):
-            name = instances.pictured
-            shown, known = solution[name], None
+            shown = {instances.pictured: solution[instances.pictured]}
+            velocity = {x: solution[name] for x, name in velocity_of(model.problem).items()}
         elif instances.anywhere:
-            shown, known = solution, instances.anywhere
+            shown, known = {names[0]: solution}, {names[0]: instances.anywhere}
         else:
             # Both are interpolated alike, so that the error shown is the one measured.
-            shown, known = instances.interpolant(values[0]), instances.interpolant(reference[0])
-        save_figure(plot_field(region, shown, known, title=title, name=name), path)
-
-
-def _region(model: "Model", instances: Instances, until: float | None) -> Region:
-    domain = model.problem.domain
-    bounds = domain.bounds | ({"t": (domain.bounds["t"][0], until)} if until else {})
-    return Region(bounds, domain.ball, instances.outline(), long=bool(until))
+            shown, known = (
+                dict(
+                    zip(
+                        names,
+                        map(instances.interpolant, np.moveaxis(x, -1, 0) if instances.parts else [x]),
+                        strict=True,
+                    )
+                )
+                for x in (values[0], instances.reference[0])
+            )
+        save_figure(plot_fields(region, shown, known, title, velocity=velocity), path)

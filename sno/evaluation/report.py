@@ -5,6 +5,7 @@ from typing import Any
 from sno.evaluation.measure import MOST_ESTIMATES, NEGLIGIBLE_ERROR
 
 WAYS = {"linear": "linear path", "zero_shot": "zero-shot", "finetuned": "finetuned"}
+_ROUNDING = 1e-16
 SHARES = {"estimate_within_3": "estimate ok", "untrusted": "untrusted"}
 
 
@@ -49,6 +50,8 @@ def format_report(report: dict[str, Any]) -> str:
 
 def percent(fraction: float) -> str:
     """Three digits; fewer, with an exponent, for errors so small that zeros would have to be counted."""
+    if fraction < _ROUNDING:
+        return f"under {100 * _ROUNDING:.0e} %"
     return f"{100 * fraction:.3g} %" if fraction >= 1e-5 else f"{100 * fraction:.1e} %"
 
 

@@ -7,7 +7,7 @@ from types import ModuleType
 from sno.errors import SnoError
 
 
-def import_extra(package: str, path: Path) -> ModuleType:
+def import_extra(package: str, path: Path | str) -> ModuleType:
     """Import the optional package that `path` needs."""
     try:
         return import_module(package)

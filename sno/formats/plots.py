@@ -1,6 +1,7 @@
 """Pictures of fields and of the prior. Figures are built directly: no display, no pyplot state."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,9 +17,11 @@ from sno.errors import SnoError
 from sno.formats.views import Region, View, interpolant, views_of
 from sno.formats.write import atomic_path, check_writable
 
-__all__ = ["Region", "check_picture", "interpolant", "plot_field", "plot_prior", "save_figure"]
+__all__ = ["Region", "check_picture", "interpolant", "plot_field", "plot_fields", "plot_prior", "save_figure"]
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_COLUMNS = 3
+_PEAK = 4  # values that span so many times the range of nearly all the others are cut off
 _THINNEST = 2.5  # a thinner shape gets margins, which leave room for the ticks and the colour bar
 
 Function = Callable[[np.ndarray], np.ndarray]  # points (n, d) -> values (n,) or (batch, n)
@@ -32,25 +35,47 @@ def plot_field(
     name: str = "u",
     reference_name: str = "reference",
 ) -> Figure:
-    """The prediction, alone or beside the reference and the error, in the view that suits the region.
+    """The prediction, alone or beside the reference and the error."""
+    references = {name: reference} if reference else None
+    return plot_fields(region, {name: prediction}, references, title, reference_name)
 
-    Of a batch, the first few curves or the first field are drawn. NaN is left blank.
+
+def plot_fields(
+    region: Region,
+    predictions: Mapping[str, Function],
+    references: Mapping[str, Function] | None = None,
+    title: str = "",
+    reference_name: str = "reference",
+    notes: Mapping[str, str] | None = None,
+    velocity: Mapping[str, Function] | None = None,
+) -> Figure:
+    """The same for several fields, in the view that suits the region.
+
+    Of a batch, the first few curves or the first field are drawn. NaN is left blank. A field's note goes
+    under its name. `velocity` has a flow's component along each coordinate, for streamlines.
     """
-    views, name, reference_name = views_of(region), _literal(name), _literal(reference_name)
-    predicted = [view.evaluate(prediction) for view in views]
-    exact = [view.evaluate(reference) for view in views] if reference else None
-    if len(views[0].axes) == 1:
-        figure = _curves(views[0], predicted[0], exact[0] if exact else None, name, reference_name)
-    else:
-        figure = _maps(
-            views, [values[0] for values in predicted], exact and [v[0] for v in exact], name, reference_name
+    views = views_of(region)
+    shown = [
+        _Shown(
+            _literal(name),
+            (notes or {}).get(name, ""),
+            [view.evaluate(prediction) for view in views],
+            [view.evaluate(references[name]) for view in views] if references else [],
         )
+        for name, prediction in predictions.items()
+    ]
+    if len(views[0].axes) == 1:
+        figure = _curves(views[0], shown, _literal(reference_name))
+    else:
+        figure = _maps(views, shown, _literal(reference_name), velocity or {})
     if title:
         figure.suptitle(_literal(title))
     return figure
 
 
-def plot_prior(region: Region, draws: Function, kernel: Function | None = None, title: str = "") -> Figure:
+def plot_prior(
+    region: Region, draws: Function, kernel: Function | None = None, title: str = "", name: str = "u"
+) -> Figure:
     """A few draws of the prior, and their correlation along each coordinate.
 
     `draws` gives the same (batch, n) functions on every call; a few hundred make a smooth estimate.
@@ -61,7 +86,7 @@ def plot_prior(region: Region, draws: Function, kernel: Function | None = None, 
     if len(view.axes) == 1:
         figure, panels = _panels(1, 2, (4.6, 3.2))
         panels[0, 0].plot(view.vectors[0], values.T, linewidth=1.4)
-        _style_curves(panels[0, 0], view.axes[0], "u", "draws")
+        _style_curves(panels[0, 0], view.axes[0], name, "draws")
     else:
         shown = values[:3]
         figure, panels = _panels(1, len(shown) + 1, (3.5, 3.1))
@@ -98,23 +123,40 @@ def _panels(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure,
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _curves(
-    view: View, predicted: np.ndarray, exact: np.ndarray | None, name: str, exact_name: str
-) -> Figure:
-    figure, panels = _panels(1, 1, (6.0, 3.6)) if exact is None else _panels(1, 2, (4.8, 3.2))
-    (axis,), (x,) = view.axes, view.vectors
-    for index, curve in enumerate(predicted):
-        label = str(index) if exact is None else "prediction" if index == 0 else None
-        panels[0, 0].plot(x, curve, linewidth=2.2, label=label)
-    _style_curves(panels[0, 0], axis, name, "")
-    if exact is not None:
-        for index, curve in enumerate(exact):
-            panels[0, 0].plot(x, curve, "k--", linewidth=1, label=None if index else exact_name)
-        panels[0, 0].legend(frameon=False)
-        panels[0, 1].plot(x, (predicted - exact).T, linewidth=1.2)
-        _style_curves(panels[0, 1], axis, "", f"prediction − {exact_name}")
-    elif len(predicted) > 1:
-        figure.legend(title="instance", frameon=False, loc="outside right center")
+def _wrapped(count: int, size: tuple[float, float]) -> tuple[Figure, np.ndarray]:
+    """Panels (count, 1), in rows of about equal length."""
+    rows = math.ceil(count / _COLUMNS)
+    figure, panels = _panels(rows, math.ceil(count / rows), size)
+    for unused in panels.ravel()[count:]:
+        unused.remove()
+    return figure, panels.reshape(-1, 1)[:count]
+
+
+@dataclass(frozen=True)
+class _Shown:
+    name: str
+    note: str
+    predicted: list[np.ndarray]  # per view, (batch, *pixels)
+    exact: list[np.ndarray]  # the same, or none
+
+
+def _curves(view: View, shown: list[_Shown], exact_name: str) -> Figure:
+    count, (axis,), (x,) = len(shown), view.axes, view.vectors
+    alone = (6.0, 3.6) if count == 1 else (4.2, 3.2)
+    figure, panels = _panels(count, 2, (4.8, 3.2)) if shown[0].exact else _wrapped(count, alone)
+    for row, one in zip(panels, shown, strict=True):
+        for index, curve in enumerate(one.predicted[0]):
+            label = str(index) if not one.exact else "prediction" if index == 0 else None
+            row[0].plot(x, curve, linewidth=2.2, label=label)
+        _style_curves(row[0], axis, one.name, one.note)
+        if one.exact:
+            for index, curve in enumerate(one.exact[0]):
+                row[0].plot(x, curve, "k--", linewidth=1, label=None if index else exact_name)
+            row[0].legend(frameon=False)
+            row[1].plot(x, (one.predicted[0] - one.exact[0]).T, linewidth=1.2)
+            _style_curves(row[1], axis, "", f"prediction − {exact_name}")
+    if not shown[0].exact and len(lines := list(panels[0, 0].lines)) > 1:
+        figure.legend(handles=lines, title="instance", frameon=False, loc="outside right center")
     return figure
 
 
@@ -129,26 +171,37 @@ def _style_curves(panel: Axes, x_label: str, y_label: str, title: str) -> None:
 
 
 def _maps(
-    views: list[View], predicted: list[np.ndarray], exact: list[np.ndarray] | None, name: str, exact_name: str
+    views: list[View], shown: list[_Shown], exact_name: str, velocity: Mapping[str, Function]
 ) -> Figure:
-    scale = _scale(predicted + (exact or []))
-    quantities = [(name if exact is None else "prediction", predicted, scale)]
-    if exact:
-        errors = [ours - theirs for ours, theirs in zip(predicted, exact, strict=True)]
-        quantities += [(exact_name, exact, scale), ("error", errors, _scale(errors, "PuOr_r"))]
+    quantities, compared = [], bool(shown[0].exact)
+    for one in shown:
+        predicted, exact = ([values[0] for values in batches] for batches in (one.predicted, one.exact))
+        scale, prefix = _scale(predicted + exact), f"{one.name}: " * (len(shown) > 1)
+        quantities.append((f"{prefix}prediction" if compared else one.name, one.note, predicted, scale))
+        if compared:
+            errors = [ours - theirs for ours, theirs in zip(predicted, exact, strict=True)]
+            quantities.append((prefix + exact_name, "", exact, scale))
+            quantities.append((f"{prefix}error", "", errors, _scale(errors, "PuOr_r")))
+    flows = []
+    if not compared and set(views[0].axes) <= velocity.keys():
+        flows = [np.array([view.evaluate(velocity[axis])[0] for axis in view.axes]) for view in views]
+        speeds = [np.hypot(*flow) for flow in flows]
+        quantities.append(("speed and streamlines", "", speeds, _scale(speeds)))
 
     # Slices run along a row, and so do the quantities of a single view, unless it is a long strip.
     if views[0].is_strip:
-        figure, panels = _panels(len(quantities), len(views), (10.0, 2.0 if exact else 2.8))
+        figure, panels = _panels(len(quantities), len(views), (10.0, 2.0 if compared else 2.8))
     elif len(views) > 1:
         figure, panels = _panels(len(quantities), len(views), (3.3, 2.7))
     else:
-        figure, panels = _panels(1, len(quantities), (3.9, 3.0) if exact else (5.4, 4.2))
-        panels = panels.T
-    for row, (label, fields, scale) in zip(panels, quantities, strict=True):
+        figure, panels = _wrapped(len(quantities), (4.1, 3.2) if len(quantities) > 1 else (5.4, 4.2))
+    for row, (label, note, fields, scale) in zip(panels, quantities, strict=True):
         for panel, view, values in zip(row, views, fields, strict=True):
-            image = _map(panel, view, values, scale, label)
+            image = _map(panel, view, values, scale, label, note if panel is row[0] else "")
         _colour_bar(figure, image, row)
+    for panel, view, flow in zip(panels[-1], views, flows, strict=False):
+        if np.nan_to_num(flow).any():
+            panel.streamplot(*view.vectors, *flow.transpose(0, 2, 1), color="w", linewidth=0.7, arrowsize=0.7)
     return figure
 
 
@@ -162,6 +215,9 @@ def _scale(fields: Sequence[np.ndarray], diverging: str | None = None) -> _Scale
     """Centred on zero where the sign changes, so that white is zero."""
     values = np.concatenate([values[np.isfinite(values)] for values in fields])
     low, high = (values.min(), values.max()) if values.size else (0.0, 0.0)
+    if values.size and not diverging:  # such as a pressure in a corner, which would leave one flat colour
+        most = np.quantile(values, [0.005, 0.995])
+        low, high = most if 0.01 * (high - low) < _PEAK * np.ptp(most) < high - low else (low, high)
     size = max(-low, high)
     if diverging or min(-low, high) >= 0.1 * size:
         return _Scale(diverging or "RdBu_r", Normalize(-size or -1.0, size or 1.0))
@@ -169,7 +225,9 @@ def _scale(fields: Sequence[np.ndarray], diverging: str | None = None) -> _Scale
     return _Scale("viridis", Normalize(low - margin, high + margin))
 
 
-def _map(panel: Axes, view: View, values: np.ndarray, scale: _Scale, label: str) -> ScalarMappable:
+def _map(
+    panel: Axes, view: View, values: np.ndarray, scale: _Scale, label: str, note: str = ""
+) -> ScalarMappable:
     x, y = view.vectors
     half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     image = panel.imshow(
@@ -190,18 +248,21 @@ def _map(panel: Axes, view: View, values: np.ndarray, scale: _Scale, label: str)
         image.set_clip_path(panel.add_patch(border))
         panel.spines[["top", "right"]].set_visible(False)
         panel.spines[["left", "bottom"]].set_position(("outward", 6))
-    panel.set_title(
-        ", ".join(filter(None, [label, view.caption])), fontsize=11 if len(view.caption) < 20 else 9
-    )
+    heading = ", ".join(filter(None, [label, view.caption]))
+    panel.set_title("\n".join(filter(None, [heading, note])), fontsize=11 if len(view.caption) < 20 else 9)
     panel.xaxis.set_major_locator(MaxNLocator(8 if view.is_strip else 4, steps=[1, 2, 5, 10]))
     panel.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     return image
 
 
 def _colour_bar(figure: Figure, image: ScalarMappable, panels: Sequence[Axes]) -> None:
-    last = panels[-1]
+    last, (low, high) = panels[-1], image.get_clim()
+    drawn = np.ma.masked_invalid([panel.images[0].get_array() for panel in panels])
+    is_cut = drawn.count() and (drawn.min() < low or drawn.max() > high)
     bar = figure.colorbar(
-        image, cax=last.inset_axes((1.015, 0, 0.015, 1) if _is_wide(last) else (1.05, 0, 0.05, 1))
+        image,
+        extend="both" if is_cut else "neither",
+        cax=last.inset_axes((1.015, 0, 0.015, 1) if _is_wide(last) else (1.05, 0, 0.05, 1)),
     )
     bar.ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
     bar.ax.yaxis.set_offset_position("left")

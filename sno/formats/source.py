@@ -90,6 +90,9 @@ class Source:
 
     def series(self, name: str) -> list[str]:
         """The label that spells `name`, or those that number it (`f_0, f_1`) or sweep it (`f @ t=0.1`)."""
+        spelled = [label for label in self.arrays if re.fullmatch(rf"{re.escape(name)}(_\d+)?", plain(label))]
+        if spelled and name not in map(plain, spelled):  # T_0, T_1 win over t, and over t_0
+            return numbered(spelled)
         labels = matches(name, self.arrays) or matches(name.replace(".", "/"), self.arrays)
         if len(labels) > 1 and not all("@" in label for label in labels):
             raise self.error(f"{listing(labels)} all match '{name}'. Pick one, as in {self.pick(labels[0])}")

@@ -3,15 +3,21 @@
 import contextlib
 import io
 import os
+import re
+import unicodedata
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+import zipfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from sno.errors import SnoError
 from sno.formats.extras import import_extra
+
+Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
@@ -19,10 +25,11 @@ class Field:
     """Values on a grid or at scattered points, NaN outside the region."""
 
     coordinates: dict[str, np.ndarray]  # a grid's axes, or one (n,) column for each coordinate
-    values: np.ndarray  # ([batch,] *grid shape) or ([batch,] n)
+    values: np.ndarray  # ([batch,] *grid shape) or ([batch,] n); several names add a last axis
     on_grid: bool
-    name: str = "u"
+    name: str | tuple[str, ...] = "u"
     extras: dict[str, np.ndarray] = field(default_factory=dict)  # kept by the formats with named arrays
+    outputs: dict[str, np.ndarray] = field(default_factory=dict)  # a number for each instance
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -30,29 +37,65 @@ class Field:
         return lengths if self.on_grid else lengths[:1]
 
     @property
+    def fields(self) -> dict[str, np.ndarray]:
+        names = (self.name,) if isinstance(self.name, str) else self.name
+        parts = np.moveaxis(self.values, -1, 0) if len(names) > 1 else [self.values]
+        return dict(zip(names, parts, strict=True))
+
+    @property
+    def first(self) -> np.ndarray:
+        return next(iter(self.fields.values()))
+
+    @property
     def batched(self) -> bool:
-        return self.values.ndim > len(self.shape)
+        return self.first.ndim > len(self.shape)
+
+    @property
+    def axes(self) -> list[str]:
+        return ["batch"] * self.batched + (list(self.coordinates) if self.on_grid else ["point"])
 
     def inside(self) -> dict[str, np.ndarray]:
         """A mask that tells readers where NaN is meant, if there is any."""
-        mask = ~np.isnan(self.values).reshape(-1, *self.shape).any(axis=0)
+        mask = ~np.isnan(self.first).reshape(-1, *self.shape).any(axis=0)
         return {} if mask.all() else {"inside": mask.astype(np.uint8)}
 
     def arrays(self) -> dict[str, np.ndarray]:
-        axes = ["batch"] * self.batched + (list(self.coordinates) if self.on_grid else ["point"])
-        described = {self.name: self.values, "axes": np.array(",".join(axes))}
-        return self.coordinates | described | self.inside() | self.extras
+        about = {"axes": np.array(",".join(self.axes))} | self.inside() | self.extras
+        return _merged(self.coordinates, self.fields, about, self.outputs)
 
     def columns(self) -> dict[str, np.ndarray]:
-        """One row for each point; a batch has the columns u_0, u_1, ..."""
+        """One row for each point, on which an output repeats. A batch has the columns u_0, u_1, ..."""
         vectors = list(self.coordinates.values())
         grids = np.meshgrid(*vectors, indexing="ij") if self.on_grid else vectors
-        columns = dict(zip(self.coordinates, grids, strict=True))
-        if self.batched:
-            columns |= {f"{self.name}_{index}": values for index, values in enumerate(self.values)}
-        else:
-            columns[self.name] = self.values
-        return {name: column.ravel() for name, column in (columns | self.inside()).items()}
+
+        def each(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+            if not self.batched:
+                return arrays
+            return {f"{name}_{i}": own for name, batch in arrays.items() for i, own in enumerate(batch)}
+
+        points = dict(zip(self.coordinates, grids, strict=True))
+        columns = _merged(points, each(self.fields), self.inside(), each(self.outputs))
+        return {name: np.broadcast_to(column, self.shape).flatten() for name, column in columns.items()}
+
+
+def _merged(*groups: Mapping[str, Entry], ascii_only: bool = False) -> dict[str, Entry]:
+    """Under names that every format takes. One that is already taken gets a trailing underscore."""
+    found: dict[str, Entry] = {}
+    for name, entry in (item for group in groups for item in group.items()):
+        name = re.sub(r"\W", "_", name)
+        if ascii_only:  # θ becomes theta
+            name = "".join(x if x.isascii() else _spelled(x) for x in unicodedata.normalize("NFKC", name))
+            name = name if name[:1].isalpha() else f"x{name}"
+        while name in found:
+            name += "_"
+        found[name] = entry
+    return found
+
+
+def _spelled(letter: str) -> str:
+    words = unicodedata.name(letter, "x").partition(" WITH ")[0].replace("LAMDA", "LAMBDA").split()
+    word = re.sub(r"\W", "_", words[-1])
+    return word.title() if letter.isupper() else word.lower()
 
 
 @contextlib.contextmanager
@@ -97,6 +140,8 @@ def check_output(path: str | Path, varying: Sequence[str] = ()) -> None:
     if writer is None:
         raise SnoError(f"{path}: the suffix chooses the format. Use one of {', '.join(_WRITERS)}.")
     check_writable(path)
+    if writer is _write_netcdf:
+        import_extra("xarray", path)
     if writer is _write_vtk:
         import_extra("meshio", path)
         if len(varying) > 3:
@@ -113,9 +158,12 @@ def write_field(path: str | Path, result: Field) -> None:
         _WRITERS[Path(path).suffix.lower()](temporary, result)
 
 
-def _write_npz(path: Path, result: Field) -> None:
-    with path.open("wb") as file:
-        np.savez(file, **result.arrays())  # type: ignore[arg-type]
+def write_npz(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """`np.savez` takes the names as keywords, and so fails on one such as `file`."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array)
 
 
 def _write_npy(path: Path, result: Field) -> None:
@@ -126,7 +174,26 @@ def _write_npy(path: Path, result: Field) -> None:
 def _write_mat(path: Path, result: Field) -> None:
     from scipy.io import savemat
 
-    savemat(path, result.arrays(), appendmat=False, oned_as="column")
+    savemat(path, _merged(result.arrays(), ascii_only=True), appendmat=False, oned_as="column")
+
+
+def _write_netcdf(path: Path, result: Field) -> None:
+    """In version 3, for which xarray needs no further library."""
+    names = list(_merged(result.coordinates, ascii_only=True))
+    batch, along = ["batch"] * result.batched, names if result.on_grid else ["point"]
+    outlines = ["outlines", "vertex", "plane"]
+    entries = _merged(
+        {
+            name: ([name] if result.on_grid else along, x)
+            for name, x in zip(names, result.coordinates.values(), strict=True)
+        },
+        {name: (batch + along, x) for name, x in result.fields.items()},
+        {name: (along, x) for name, x in result.inside().items()},
+        {name: (batch if x.ndim < 2 else outlines[-x.ndim :], x) for name, x in result.extras.items()},
+        {name: (batch, x) for name, x in result.outputs.items()},
+        ascii_only=True,
+    )
+    import_extra("xarray", path).Dataset(entries).set_coords(names).to_netcdf(path, engine="scipy")
 
 
 def _write_table(path: Path, result: Field, delimiter: str = ",") -> None:
@@ -161,7 +228,7 @@ def _write_vtk(path: Path, result: Field) -> None:
         cells = np.column_stack(
             [grid.squeeze()[tuple(sides[c] for c in corner)].ravel() for corner in corners]
         )
-        solved = np.isfinite(result.values).reshape(-1, len(points)).any(axis=0)
+        solved = np.isfinite(result.first).reshape(-1, len(points)).any(axis=0)
         cells = cells[solved[cells].all(axis=1)]
         if not len(cells):
             kind, cells = "vertex", nodes[:, None]
@@ -176,11 +243,12 @@ _CELLS = {
     3: ("hexahedron", ["000", "100", "110", "010", "001", "101", "111", "011"]),
 }
 _WRITERS: dict[str, Callable[[Path, Field], None]] = {
-    ".npz": _write_npz,
+    ".npz": lambda path, result: write_npz(path, result.arrays()),
     ".npy": _write_npy,
     ".csv": _write_table,
     ".tsv": lambda path, result: _write_table(path, result, "\t"),
     ".mat": _write_mat,
+    ".nc": _write_netcdf,
     ".vtu": _write_vtk,
     ".vtk": _write_vtk,
 }

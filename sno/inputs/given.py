@@ -13,12 +13,13 @@ from sno.errors import SnoError, suggestion
 from sno.inputs.files import read_vertices, resolved
 from sno.inputs.interpolation.field import Sites
 from sno.inputs.labels import in_order
-from sno.inputs.readers import Constant, Formula, Function, Reader, Request, Sampled, as_tensor
-from sno.inputs.samples import Samples
+from sno.inputs.places import places_of
+from sno.inputs.readers import Function, Request, Sampled, as_tensor, reader_of
 from sno.inputs.sparse import Doubt, sample_doubts
-from sno.problem.domain import RIM, START, TIME, Place
-from sno.problem.expressions import evaluate, number
+from sno.problem.domain import START, TIME, Place
+from sno.problem.expressions import evaluate
 from sno.problem.relation import NORMAL, Relation, names_in
+from sno.spaces.extent import Extent
 from sno.spaces.instance import Instance
 from sno.spaces.outline import Outline
 from sno.spaces.space import Space
@@ -44,7 +45,7 @@ class Inputs:
             geometry = given.pop("geometry")
             if isinstance(geometry, str | Path):
                 geometry = read_vertices(geometry, self.problem)
-            geometry = in_order(geometry, self.problem.domain.star, "geometry")
+            geometry = in_order(geometry, Extent(self.problem.domain).plane, "geometry")
             if isinstance(geometry, list | tuple) and len({np.shape(part) for part in geometry}) > 1:
                 raise SnoError(
                     "geometry: the outlines differ in length. Pad the shorter by repeating a vertex."
@@ -53,13 +54,13 @@ class Inputs:
             self.outline = Outline.from_vertices(vertices)
             batches["geometry"] = len(vertices) if vertices.ndim == 3 else None
         self.shape = space.shape_from(self.outline)
-        self.readers = {name: self._reader(name, value) for name, value in given.items()}
+        self.readers = {
+            name: reader_of(resolved(value, name, self.problem, until, self.outline), name, self.problem)
+            for name, value in given.items()
+        }
         for name, reader in self.readers.items():
             if isinstance(reader, Function):  # only its answer tells its batch
-                face = next(
-                    (relation.face for relation in space.relations if name in relation.functions), None
-                )
-                reader.read(self._request(space, face, slice(None), 0.0, False))
+                reader.read(self._request(space, places_of(name, self.problem)[0], slice(None), 0.0, False))
             batches[name] = reader.batch
             self.tensor |= reader.tensor
         sizes = {name: size for name, size in batches.items() if size is not None}
@@ -80,23 +81,12 @@ class Inputs:
                     f"'{name}' is fixed in this model. To vary it, train with a range for a parameter, "
                     "or without 'equals' for a condition."
                 )
-            raise SnoError(f"unknown input '{name}'. {suggestion(name, problem.inputs)}")
+            advice = suggestion(name, problem.inputs) if problem.inputs else "This model takes none."
+            raise SnoError(f"unknown input '{name}'. {advice}")
         if missing := [name for name in problem.inputs if given.get(name) is None]:
             raise SnoError(
                 f"missing input: {', '.join(missing)}. This model takes {', '.join(problem.inputs)}."
             )
-
-    def _reader(self, name: str, value: Any) -> Reader:
-        value = resolved(value, name, self.problem, self.until, self.outline)
-        if name in self.problem.ranges:
-            return Constant(
-                number(value, self.problem.constants, name) if isinstance(value, str) else value, name
-            )
-        if isinstance(value, str):
-            return Formula(value, name, self.problem)
-        if isinstance(value, Samples):
-            return Sampled(value, name, self.problem)
-        return Function(value, name, self.problem) if callable(value) else Constant(value, name)
 
     def __len__(self) -> int:
         return self.batch or 1
@@ -197,9 +187,9 @@ class Inputs:
             offsets = [shift * (name == TIME) for name in coordinates]
             points = points + points.new_tensor(offsets)
             lines = lines and tuple(line + offset for line, offset in zip(lines, offsets, strict=True))
-        star = [coordinates.index(name) for name in self.problem.domain.star]
-        outline = self.outline_of(rows) if face == RIM else None
-        return Sites(points, lines, outline, (star[0], star[1]) if star else None)
+        extent = Extent(self.problem.domain)
+        plane, outline = extent.plane_columns, self.outline_of(rows) if extent.is_closed(face) else None
+        return Sites(points, lines, outline, (plane[0], plane[1]) if plane else None)
 
 
 def _finite(values: Tensor, name: str) -> Tensor:

@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -15,8 +15,10 @@ from sno.errors import SnoError
 from sno.inputs.interpolation.field import SampledField, Sites
 from sno.inputs.interpolation.sites import JITTER
 from sno.inputs.labels import at_points
+from sno.inputs.places import pinned
 from sno.inputs.samples import Samples, as_numpy
-from sno.problem.expressions import evaluate, parse, resolver, symbol
+from sno.problem.expressions import UnknownName, evaluate, parse, resolver, symbol
+from sno.problem.names import names_in
 from sno.problem.statement import Problem
 
 
@@ -53,6 +55,42 @@ def as_tensor(value: Any, label: str) -> Tensor:
     )
 
 
+def reader_of(value: Any, name: str, problem: Problem) -> Reader:
+    """For a value that is no file and has no labels."""
+    if name in problem.ranges:
+        return Constant(float(_parsed(value, name, problem, ())) if isinstance(value, str) else value, name)
+    if isinstance(value, str):
+        return Formula(value, name, problem)
+    if isinstance(value, Samples):
+        return Sampled(value, name, problem)
+    return Function(value, name, problem) if callable(value) else Constant(value, name)
+
+
+def _parsed(text: str, key: str, problem: Problem, coordinates: Sequence[str]) -> sympy.Expr:
+    """A formula of these coordinates, the constants, and the definitions that hold no more than those."""
+    known = {name: sympy.Float(value) for name, value in problem.constants.items()}
+    plain = resolver(known | {name: symbol(name) for name in coordinates})
+
+    def resolve(name: str) -> sympy.Expr:
+        try:
+            return plain(name)
+        except UnknownName as unknown:
+            try:  # the problem's own e or pi wins over the built-in one
+                meaning = problem.names.read(name, key)
+            except SnoError:
+                raise unknown from None
+        if not set(names_in(meaning)) <= set(coordinates):
+            raise SnoError(
+                f"'{name}' is a name of this problem whose value is not known here. Write it out in "
+                f"{', '.join(['numbers', *known, *coordinates])}."
+                + " For the exponential function, write exp(...)."
+                * (name == "e")
+            )
+        return meaning
+
+    return parse(text, resolve, key)
+
+
 class Constant:
     def __init__(self, value: Any, name: str) -> None:
         self.tensor = isinstance(value, Tensor)
@@ -75,10 +113,7 @@ class Formula:
 
     def __init__(self, text: str, name: str, problem: Problem) -> None:
         self.coordinates = problem.coordinates
-        known = {constant: sympy.Float(value) for constant, value in problem.constants.items()}
-        self.expression = parse(
-            text, resolver(known | {axis: symbol(axis) for axis in self.coordinates}), name
-        )
+        self.expression = _parsed(text, name, problem, self.coordinates)
 
     def read(self, request: Request) -> Tensor:
         points = request.sites(request.rows).points
@@ -182,21 +217,25 @@ class Sampled:
 
 
 def _on_its_face(samples: Samples, name: str, problem: Problem) -> Samples:
-    """Adds the coordinate that a condition's place fixes, such as t = 0, where the samples leave it out."""
-    faces = [one.face for one in problem.conditions if one.input == name]
-    if len(faces) != 1 or faces[0] is None or (fixed := faces[0].coordinate) is None:
-        return samples
-    place = problem.domain.bounds[fixed][faces[0].upper]
+    """Adds the coordinates that an input's place fixes, such as t = 0, where the samples leave them out."""
+    fixed = pinned(name, problem)
     if samples.axes is not None:
-        if {*samples.axes} != {*problem.coordinates} - {fixed}:
+        lacking = {x: value for x, value in fixed.items() if x not in samples.axes}
+        if not lacking or {*samples.axes, *lacking} != {*problem.coordinates}:
             return samples
         values = samples.values.reshape(*samples.values.shape[:-1], *map(len, samples.axes.values()))
-        return Samples.on_grid(values, origin=samples.origin, **samples.axes, **{fixed: place})
+        return Samples.on_grid(values, origin=samples.origin, **samples.axes, **lacking)
     points = as_numpy(samples.points)
-    if points.shape[-1] != len(problem.coordinates) - 1:
+    if not fixed or points.shape[-1] != len(problem.coordinates) - len(fixed):
         return samples
-    whole = np.insert(points, problem.coordinates.index(fixed), place, axis=-1)
-    return Samples(whole, samples.values, samples.origin)
+    for x, value in fixed.items():
+        points = np.insert(
+            points if points.dtype.kind == "f" else points.astype(float),
+            problem.coordinates.index(x),
+            value,
+            axis=-1,
+        )
+    return Samples(points, samples.values, samples.origin)
 
 
 def _without_corners(samples: Samples, name: str, problem: Problem) -> Samples:

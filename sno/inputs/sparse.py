@@ -7,9 +7,11 @@ from scipy.interpolate import make_interp_spline
 from sno.errors import SnoError
 from sno.inputs.interpolation.field import SampledField
 from sno.inputs.interpolation.sites import SAME_PLANE
+from sno.inputs.places import places_of
 from sno.inputs.samples import as_numpy
-from sno.problem.domain import RIM, TIME
+from sno.problem.domain import TIME
 from sno.problem.statement import Problem
+from sno.spaces.extent import Extent
 from sno.spaces.outline import Outline
 
 # These leave room for one more degree only, which changes nothing where the samples are antisymmetric.
@@ -30,11 +32,12 @@ def sample_doubts(
     field: SampledField, name: str, problem: Problem, until: float | None, outline: Outline | None
 ) -> list[Doubt]:
     """The reasons to think that the samples of the input `name` do not determine it."""
-    faces = [one.face for one in problem.conditions if one.input == name] or [None]
-    boxes = _boxes(problem, until, outline)
+    extent, places = Extent(problem.domain, until, outline), places_of(name, problem)
+    boxes, on_rim = extent.boxes(), all(map(extent.is_closed, places))
+    boxes = boxes + SAME_PLANE * (boxes - boxes[::-1])
     doubts = []
     for column, coordinate in enumerate(problem.coordinates):
-        if all(face is not None and face.coordinate == coordinate for face in faces):
+        if all(coordinate in problem.domain.pins(place) for place in places):
             continue
         low, high = boxes[..., column]
         if coordinate in problem.domain.periodic:
@@ -46,7 +49,7 @@ def sample_doubts(
             [(np.diff(x.searchsorted([a, b]))[0], len(x), x[-1] - x[0]) for x, a, b in pairs]
         ).T
         # A polygon's boundary is well described by values at its few corners.
-        few = (inside < _STENCIL) & ((inside < total) | (faces != [RIM]))
+        few = (inside < _STENCIL) & ((inside < total) | (not on_rim))
         few |= (span > _OTHER_UNITS * (high - low)) & (coordinate != TIME)  # a record may outlast a solve
         if few.any() and (few := few & _varies(field, column)).any():
             first = few.argmax()
@@ -58,19 +61,6 @@ def sample_doubts(
             )
             doubts.append((few, warning))
     return [*doubts, (too_sparse(field), ROUGH.format(name=name))]
-
-
-def _boxes(problem: Problem, until: float | None, outline: Outline | None) -> np.ndarray:
-    """The lower and upper corners of the domain or of each shape, a little widened: (2, 1 or batch, d)."""
-    bounds = dict(problem.domain.bounds)
-    if until is not None:
-        bounds[TIME] = (bounds[TIME][0], max(until, bounds[TIME][1]))
-    boxes = np.array(list(bounds.values()), float).T[:, None].repeat(len(outline) if outline else 1, 1)
-    if outline is not None:
-        vertices = as_numpy(outline.vertices)
-        columns = [problem.coordinates.index(name) for name in problem.domain.star]
-        boxes[..., columns] = vertices.min(1), vertices.max(1)
-    return boxes + SAME_PLANE * (boxes - boxes[::-1])
 
 
 def _levels(field: SampledField, column: int) -> list[np.ndarray]:

@@ -1,4 +1,4 @@
-"""From a measured u to the inputs that explain it, and back through the model to a prediction."""
+"""From measured unknowns to the inputs that explain them, and back through the model to a prediction."""
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -10,15 +10,17 @@ import torch
 from scipy.interpolate import NdBSpline, make_interp_spline, make_lsq_spline
 
 from sno.errors import SnoError, suggestion
-from sno.inputs.files import measurements
+from sno.inputs.files import by_unknown, measurements
 from sno.inputs.interpolation.axis import SampleAxis
 from sno.inputs.interpolation.field import SampledField, Sites
-from sno.inputs.interpolation.sites import SAME_PLANE, Coordinate
+from sno.inputs.interpolation.sites import JITTER, SAME_PLANE, Coordinate
+from sno.inputs.readers import Reader, Request, reader_of
 from sno.inputs.samples import Samples, as_numpy
 from sno.problem.domain import TIME
-from sno.problem.expressions import evaluate, parse, resolver
+from sno.problem.expressions import evaluate, symbol
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
+from sno.spaces.extent import Extent
 
 if TYPE_CHECKING:
     from sno.solving.model import Model
@@ -32,9 +34,9 @@ class Replay:
     inputs: dict[str, Any]  # what `solve` was given; the derived ones are functions of the coordinates
     solution: "Solution"
     axes: dict[str, np.ndarray]  # the measurements' grid within the domain, ascending
-    measured: np.ndarray  # ([batch,] *axes)
+    measured: np.ndarray  # ([batch,] *axes); a system adds an axis of unknowns
     prediction: np.ndarray  # the same shape
-    difference: np.ndarray  # relative L2, per instance
+    difference: np.ndarray  # relative L2 of the worst unknown, per instance
 
 
 def replay(
@@ -44,9 +46,10 @@ def replay(
     smoothing: Mapping[str, float] | None = None,
     **known: Any,
 ) -> Replay:
-    """Derive f and the conditions from u measured on a grid, solve up to its last time, and compare.
+    """Derive the sources and conditions from measurements on a grid, solve up to their end, and compare.
 
-    The record must span the domain, and in time at least the trained window.
+    The record must span the domain, and in time at least the trained window. A system needs every unknown
+    on the same grid: a mapping by name, or a file or dataset that has them.
 
     Derivatives amplify noise. `smoothing={"t": 0.2}` fits the measurements by least squares, with knots
     that far apart along t; a quarter of the shortest period of interest is a good choice. `known` gives
@@ -59,20 +62,24 @@ def replay(
     until = float(axes[TIME][-1]) if TIME in model.problem.domain.intervals else None
     solution = model.solve(finetune=finetune, until=until, **inputs)
     prediction = as_numpy(solution.on_grid(**axes))
-    over = tuple(range(-len(axes), 0))
-    size = np.maximum(np.square(measured).sum(over), np.finfo(float).tiny)
-    difference = np.sqrt(np.square(prediction - measured).sum(over) / size)
-    return Replay(inputs, solution, axes, measured, prediction, difference)
+    pair = np.stack([prediction - measured, measured]).reshape(2, -1, *measured.shape[record.batched :])
+    misfit, size = np.square(pair).reshape(*pair.shape[:2], -1, len(solution.unknowns)).sum(2)
+    difference = np.sqrt(misfit / np.maximum(size, np.finfo(float).tiny)).max(1)
+    return Replay(
+        inputs, solution, axes, measured, prediction, difference if record.batched else difference[0]
+    )
 
 
 class Record:
-    """Measurements of u on a tensor grid, and the spline that differentiates them."""
+    """Measurements of the unknowns on a tensor grid, and the splines that differentiate them."""
 
-    def __init__(self, problem: Problem, samples: Samples, smoothing: Mapping[str, float]) -> None:
-        domain = problem.domain
-        if domain.curved:
+    def __init__(
+        self, problem: Problem, samples: Samples | Mapping[str, Samples], smoothing: Mapping[str, float]
+    ) -> None:
+        domain, given = problem.domain, by_unknown(samples, problem)
+        if not Extent(domain).fills_box:
             raise SnoError("replay needs a domain made of intervals. On a ball or a star, give f to solve.")
-        if not isinstance(samples, Samples):
+        if not all(isinstance(one, Samples) for one in given.values()):
             raise SnoError(
                 "replay needs the measurements as samples, such as Samples.on_grid(u, t=ts, z=zs)."
             )
@@ -81,34 +88,66 @@ class Record:
                 raise SnoError(f"smoothing: '{name}' is not a coordinate. {suggestion(name, domain.bounds)}")
             if not 0 < spacing < np.inf:
                 raise SnoError(f"smoothing: the knot spacing along {name} is {spacing}. Give a positive one.")
-        self.problem, self.batched = problem, samples.batch is not None
+        self.problem, self.batched = problem, any(one.batch is not None for one in given.values())
         self.coordinates = [
             Coordinate(name, high - low, high - low if name in domain.periodic else None)
             for name, (low, high) in domain.bounds.items()
         ]
-        field = self._field(samples, "u")
-        self.axes, values = field.grid()
-        self.values = as_numpy(values).astype(np.float64)  # (instances, *axes)
+        fields = {name: self._field(one, name) for name, one in given.items()}
+        grids = {name: field.grid() for name, field in fields.items()}
+        self.axes, first = grids[problem.unknowns[0]]
         for axis in self.axes:
-            self._check(axis, field.subject)
-        self.splines = {"u": _spline(self.axes, self.values, smoothing)}
-        self.parameters: dict[str, np.ndarray] = {}
+            self._check(axis, fields[problem.unknowns[0]].subject)
+        for name, (axes, values) in grids.items():
+            if values.shape != first.shape or not all(
+                np.abs(own.given - other.given).max() <= JITTER * own.coordinate.length
+                for own, other in zip(axes, self.axes, strict=True)
+            ):
+                raise SnoError(
+                    f"{fields[name].subject} differ from those of '{problem.unknowns[0]}' in their grid or "
+                    "batch. Give every unknown at the same points, for the same instances."
+                )
+        blocks = {name: as_numpy(values).astype(np.float64) for name, (_, values) in grids.items()}
+        self.splines = {name: _spline(self.axes, block, smoothing) for name, block in blocks.items()}
+        values_of_all = np.stack(list(blocks.values()), -1)
+        self.values = (
+            values_of_all if len(blocks) > 1 else values_of_all[..., 0]
+        )  # (instances, *axes[, unknowns])
+        self.readers: dict[str, Reader] = {}  # of the inputs that are given, or derived so far
 
     def inputs(self, known: Mapping[str, Any]) -> dict[str, Any]:
-        """Every input of the problem: those in `known`, and the others as functions derived from u."""
-        problem = self.problem
+        """Every input of the problem: those in `known`, and the others as functions of the record."""
+        problem, found = self.problem, dict(known)
         for name in (*problem.ranges, *problem.fields):
             if name not in known:
-                raise SnoError(f"replay cannot derive '{name}' from u. Give it, as in replay(..., {name}=1).")
-        for name in problem.ranges:
-            self.parameters[name] = as_numpy(torch.as_tensor(known[name], dtype=torch.float64)).reshape(-1, 1)
+                raise _underivable(name, problem)
+        given = {name: known[name] for name in problem.inputs if name in known}
+        self.readers = {name: reader_of(value, name, problem) for name, value in given.items()}
+        nodes = self._nodes()
+        points = np.stack(np.meshgrid(*nodes, indexing="ij"), -1)
         for name in problem.fields:
-            self.splines[name] = _spline(self.axes, self._on_grid(name, known[name]), {})
-        derived = {
-            name: functools.partial(self._input, [one for one in problem.relations if one.input == name])
-            for name in problem.inputs
-        }
-        return derived | dict(known)
+            values = self._read(name, points.reshape(-1, len(nodes)), nodes).numpy()
+            self.splines[name] = _spline(self.axes, values.reshape(-1, *points.shape[:-1]), {})
+        while lacking := [name for name in problem.inputs if name not in found]:
+            name, relations = next(((x, own) for x in lacking if (own := self._giving(x))), (lacking[0], []))
+            if not relations:
+                raise _underivable(name, problem)
+            found[name] = functools.partial(self._input, name, relations)
+            self.readers[name] = reader_of(found[name], name, problem)
+        return found
+
+    def _giving(self, name: str) -> list[Relation]:
+        """Relations that can be solved for an input: an equation, or else the conditions that hold it."""
+        holders = [one for one in self.problem.relations if name in one.functions]
+        usable = [
+            one
+            for one in holders
+            if set(one.functions) <= {name, *self.readers}
+            and not one.side.diff(symbol(name)).has(symbol(name))
+        ]
+        if holders[0].face is None:
+            return [one for one in usable if one.face is None][:1]
+        return usable if {one.face for one in usable} == {one.face for one in holders} else []
 
     def inside(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The nodes that lie in the domain, and the measurements there."""
@@ -145,40 +184,42 @@ class Record:
         except SnoError as error:
             raise SnoError(f"{subject} {error}") from None
 
-    def _on_grid(self, name: str, given: Any) -> np.ndarray:
-        """A coefficient field on the measurements' grid, as (instances, *axes)."""
-        nodes = self._nodes()
-        points = np.stack(np.meshgrid(*nodes, indexing="ij")).reshape(len(nodes), -1)
-        if isinstance(given, Samples):
-            values: Any = self._field(given, name).read(Sites(torch.from_numpy(points.T)[None], nodes))
-        elif isinstance(given, str):
-            formula = parse(given, resolver(self.problem.names.plain), name)
-            values = evaluate(formula, self._lookup(points.T))
-        else:
-            values = given(*points) if callable(given) else np.reshape(given, (-1, 1))
-        values = as_numpy(torch.as_tensor(values, dtype=torch.float64)) + np.zeros(points.shape[1])
-        return values.reshape(-1, *self.values.shape[1:])
+    def _read(
+        self, name: str, points: np.ndarray, lines: tuple[np.ndarray, ...] | None = None
+    ) -> torch.Tensor:
+        """A given or derived input at (n, d) points, as (1 or instances, n)."""
+        request = Request(
+            (None, object()), Sites(torch.from_numpy(points)[None], lines).instances, slice(None)
+        )
+        return self.readers[name].read(request).detach().double().expand(-1, len(points))
 
-    def _input(self, relations: Sequence[Relation], *coordinates: Any) -> np.ndarray:
+    def _input(self, name: str, relations: Sequence[Relation], *coordinates: Any) -> np.ndarray:
         """An input's value at these points. Of a condition's faces, the one that they lie on counts."""
         points = np.stack(np.broadcast_arrays(*coordinates), -1).astype(np.float64)
         flat = points.reshape(-1, len(coordinates))
         distances = np.stack([self._distance(relation, flat) for relation in relations])
         nearest = (distances + 1e-6 * distances.mean(1, keepdims=True)).argmin(0)  # corners follow the rest
-        results = [
-            torch.as_tensor(evaluate(relations[index].expression, self._lookup(flat[nearest == index])))
-            for index in np.unique(nearest)
-        ]
+        results = [self._solved(name, relations[i], flat[nearest == i]) for i in np.unique(nearest)]
         values = torch.cat(results, 1).numpy()[:, np.argsort(np.argsort(nearest, kind="stable"))]
         values = values.reshape(-1, *points.shape[:-1])
         return values if self.batched or len(values) > 1 else values[0]
 
+    def _solved(self, name: str, relation: Relation, points: np.ndarray) -> torch.Tensor:
+        """expression = slope * input + rest, for the input."""
+        lookup, unknown = self._lookup(points), symbol(name)
+        slope, rest = (
+            evaluate(part, lambda x: self._read(x, points) if x in relation.functions else lookup(x))
+            for part in (relation.side.diff(unknown), relation.side.subs(unknown, 0))
+        )
+        return torch.as_tensor((evaluate(relation.expression, lookup) - rest) / slope)
+
     def _distance(self, relation: Relation, points: np.ndarray) -> np.ndarray:
-        if relation.face is None or relation.face.coordinate is None:
-            return np.zeros(len(points))
-        ends = self.problem.domain.bounds[relation.face.coordinate]
-        column = points[:, self.problem.coordinates.index(relation.face.coordinate)]
-        return np.abs(column - ends[relation.face.upper]) / (ends[1] - ends[0])
+        domain = self.problem.domain
+        gaps = (
+            np.abs(points[:, domain.coordinates.index(name)] - value) / (2 * domain.half_length(name))
+            for name, value in domain.pins(relation.face).items()
+        )
+        return sum(gaps, np.zeros(len(points)))
 
     def _lookup(self, points: np.ndarray) -> Callable[[str], torch.Tensor]:
         """The value of each name in an expression at (n, d) points, as (instances, n) or broadcastable."""
@@ -188,12 +229,19 @@ class Record:
         def lookup(name: str) -> torch.Tensor:
             if name in self.problem.coordinates:
                 return torch.tensor(points[:, self.problem.coordinates.index(name)])
-            if name in self.parameters:
-                return torch.tensor(self.parameters[name])
+            if name in self.problem.ranges:
+                return self._read(name, points)
             function, orders = self.problem.names.derivatives[name]
             return torch.from_numpy(self.splines[function](wrapped, nu=orders).T)
 
         return lookup
+
+
+def _underivable(name: str, problem: Problem) -> SnoError:
+    return SnoError(
+        f"replay cannot derive '{name}' from {', '.join(problem.unknowns)}. "
+        f"Give it, as in replay(..., {name}=1)."
+    )
 
 
 def _spline(axes: Sequence[SampleAxis], values: np.ndarray, smoothing: Mapping[str, float]) -> NdBSpline:

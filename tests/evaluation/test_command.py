@@ -66,7 +66,7 @@ def test_any_other_problem_gets_manufactured_solutions(name, bound, quick, tmp_p
         (["--count", "0"], "at least 1"),
         (["--count", "1000000"], "limit"),
         (["--seed", "-1"], "--seed"),
-        (["--device", "gpu"], "--device gpu cannot be used"),
+        (["--device", "gpu"], "'gpu' is not a device"),
         (["--json", "."], "folder"),
     ],
 )

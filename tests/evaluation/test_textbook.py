@@ -14,6 +14,7 @@ from sno.evaluation.report import format_report
 from sno.evaluation.rows import Settings
 from sno.evaluation.suites.textbook import EXTREMES, SUITES
 from sno.formats.config import read_config
+from sno.problem.domain import Domain
 
 FUNCTIONS = {"sin": np.sin, "cos": np.cos, "sech": lambda x: 1 / np.cosh(x), "pi": np.pi}
 
@@ -99,7 +100,7 @@ def test_the_worst_unknown_counts_and_is_drawn(tmp_path):
     assert (result["finetuned"]["mean"], result["finetuned"]["estimate_within_3"]) == pytest.approx((0.03, 1))
     report = {"model": "", "suite": "", "seed": 0, "description": "", "rows": [result]}
     assert re.search(r"\n  I +3 % +3 % +3 %\n", format_report(report))
-    model.problem = SimpleNamespace(domain=SimpleNamespace(bounds={"t": (0, 160)}, ball=()))
+    model.problem = SimpleNamespace(domain=Domain({"t": (0, 160)}))
     draw_pictures(model, row, {"finetuned": tmp_path / "sir.png"})
     assert imread(tmp_path / "sir.png").std() > 0
 

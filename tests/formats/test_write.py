@@ -11,7 +11,7 @@ from sno.formats.write import Field, atomic_path, check_output, write_field
 BOUNDS = {"t": (0.0, 1.0), "z": (0.0, 3.0)}
 AXES = {"t": np.linspace(0, 1, 4), "z": np.linspace(0, 3, 4)}
 POINTS = np.stack(np.meshgrid(*AXES.values(), indexing="ij"), axis=-1).reshape(-1, 2)
-SUFFIXES = [".npz", ".csv", ".tsv", ".MAT", ".vtu", ".vtk"]
+SUFFIXES = [".npz", ".csv", ".tsv", ".MAT", ".nc", ".vtu", ".vtk"]
 
 
 @pytest.mark.parametrize("batch", [(), (4,), (16,)])
@@ -77,3 +77,15 @@ def test_bad_outputs_are_refused_in_advance(tmp_path, name, cause):
     (tmp_path / "file").touch()
     with pytest.raises(SnoError, match=cause):
         check_output(tmp_path / name, ["t", "x", "y", "z"])
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_no_name_displaces_another(tmp_path, suffix):
+    values, names = np.random.default_rng(0).normal(size=(4, 4, 3)), ("file", "axes", "θ")
+    write_field(tmp_path / f"u{suffix}", Field(AXES, values, True, names, outputs={"file": np.array(2.0)}))
+    last = "theta" if suffix in (".MAT", ".nc") else "θ"
+    for key, exact in {"file": values[..., 0].ravel(), last: values[..., 2].ravel(), "file_": 2}.items():
+        axes = "[t,z]" * (suffix in (".npz", ".MAT") and key != "file_")
+        np.testing.assert_array_equal(
+            read_field(f"{tmp_path}/u{suffix}:{key}{axes}", "f", BOUNDS, {})[1], exact
+        )

@@ -43,3 +43,67 @@ def test_periodic_samples_beyond_one_period_must_repeat_it():
     assert np.allclose(start(np.linspace(-0.5, 1.5, 129)), start(np.linspace(0, 1, 65)))
     with pytest.raises(SnoError, match="more than one period"):
         start(np.linspace(0, 2 * np.pi, 200))
+
+
+# q is in the equation and in a condition, g in a condition alone, and `level` is given at a point.
+NAMED = {
+    "unknowns": ["T"],
+    "sources": ["q", "g"],
+    "equation": "lap(T) = 2*q",
+    "domain": {"x": [0, 1], "y": [0, 1]},
+    "conditions": {
+        "west": {"at": "x = 0", "gives": "T_n", "equals": "q"},
+        "east": {"at": "x = 1", "gives": "T_n", "equals": "3*g"},
+        "others": {"at": "rest", "gives": "T_n", "equals": 0},
+        "level": {"at": [0.25, 0.5], "gives": "T"},
+    },
+}
+LINE = np.linspace(0, 1, 11)
+
+
+def table(path, **columns):
+    np.savetxt(path, np.column_stack([*columns.values()]), header=" ".join(columns))
+    return str(path)
+
+
+@pytest.mark.parametrize("form", ["formula", "function", "samples", "file"])
+def test_sources_and_points_take_every_form(form, tmp_path):
+    x, y = (grid.ravel() for grid in np.meshgrid(LINE, LINE))
+    given = {
+        "formula": {"q": "x + y^2", "g": "x*y", "level": "x + y"},
+        "function": {"q": lambda x, y: x + y**2, "g": lambda y: y, "level": lambda x, y: x + y},
+        "samples": {
+            "q": Samples(np.column_stack([x, y]), x + y**2),
+            "g": Samples(LINE, LINE),
+            "level": Samples([[0.25, 0.5]], [0.75]),
+        },
+        "file": {
+            "q": table(tmp_path / "q.txt", x=x, y=y, q=x + y**2),
+            "g": table(tmp_path / "g.txt", y=LINE, g=LINE),
+            "level": table(tmp_path / "level.txt", level=[0.75]),
+        },
+    }[form]
+    space = build_space(Problem(NAMED, check=False), {"x": 8, "y": 8})
+    inputs, (x, y) = Inputs(space, given), space.lines(None)
+    sides = {
+        one.input: values[0] for one, values in zip(space.relations, inputs.read(slice(1)).data, strict=True)
+    }
+    exact = {"equation": 2 * (x[:, None] + y**2), "west": [y**2], "east": [3 * y], "level": [[0.75]]}
+    for name, values in exact.items():
+        np.testing.assert_allclose(sides[name], values, atol=1e-9)
+    assert inputs.doubts() == []
+
+
+def test_a_declared_name_is_never_the_built_in_number():
+    block = {
+        "equation": "u_xx - e*u = f",
+        "domain": {"x": [0, 1]},
+        "parameters": {"e": [1, 2]},
+        "define": {"pi": "3*x"},
+        "conditions": {"ends": {"at": "boundary", "gives": "u"}},
+    }
+    space, given = build_space(Problem(block)), {"f": "pi", "e": 1, "ends": 0}
+    np.testing.assert_allclose(Inputs(space, given).read(slice(1)).data[0][0], 3 * space.lines(None)[0])
+    for name, text in [("f", "e^x"), ("e", "e/2"), ("e", "pi/2")]:
+        with pytest.raises(SnoError, match="is a name of this problem"):
+            Inputs(space, given | {name: text})

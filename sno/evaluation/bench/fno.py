@@ -108,13 +108,13 @@ def fno_error(
     with torch.no_grad():
         values = torch.cat([network(part / units)[:, 0] for part in _channels(test).split(recipe.batch)])
     return float(
-        np.nan_to_num(relative_errors(values.numpy(), test.u.numpy()).mean(), nan=sys.float_info.max)
+        np.nan_to_num(relative_errors(values.numpy(), test.u[:, 0].numpy()).mean(), nan=sys.float_info.max)
     )
 
 
 def _channels(batch: Batch) -> Tensor:
     """The source, and each face's data extended across the grid."""
-    return torch.stack([values.expand_as(batch.u) for values in batch.instance.data], 1)
+    return torch.stack([values.expand_as(batch.u[:, 0]) for values in batch.instance.data], 1)
 
 
 def _our_fit(config: Mapping[str, Any], seconds: float | None) -> tuple[Model, float, int]:

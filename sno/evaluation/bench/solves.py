@@ -66,7 +66,7 @@ def scaling_rows(build: Callable[..., Case], count: int, model: Model, watch: St
     def working(*cases: Case) -> Iterator[Side]:
         works = (functools.partial(case.solve, model, case.count, finetune=False) for case in cases)
         for case, (side, values) in zip(cases, watch.compare(*works), strict=True):
-            kept = values.nbytes + case.count * model.operator.basis.size * values.itemsize
+            kept = values.nbytes + case.count * model.operator.basis.total * values.itemsize
             yield replace(side, peak_bytes=side.peak_bytes and max(0, side.peak_bytes - kept))
 
     case = build(count)

@@ -14,15 +14,15 @@ import torch
 from sno.evaluation.functions.base import random_stream
 from sno.evaluation.rows import Instances, Row, Settings, Suite
 from sno.inputs.given import Inputs
-from sno.problem.domain import RIM
-from sno.sampling.sampler import Sampler
-from sno.solving.marching import Marcher
+from sno.models.basis import Basis
+from sno.problem.domain import Face
+from sno.solving.contraction import contract
 from sno.solving.model import Model
+from sno.solving.solution import Solution
 from sno.spaces.instance import Instance
 from sno.spaces.outline import Outline
-from sno.spaces.space import Space
-from sno.spaces.tensors import transform
-from sno.trust.assessment import Assessment, assess
+from sno.spaces.space import Place, Space
+from sno.spaces.tensors import Table, along, transform
 
 DESCRIPTION = (
     "This problem has no independent reference. These are manufactured solutions from the model's own "
@@ -32,7 +32,7 @@ DESCRIPTION = (
 
 def suite(model: Model, settings: Settings) -> Suite:
     space, count = model.operator.space, settings.instances(100)
-    sampler = Sampler(space, dtype=torch.float64)
+    sampler = model.operator.encoder.sampler(torch.float64)
 
     def draw(index: int) -> tuple[Instance, torch.Tensor]:
         # Training and validation seeds all have bit 31 set.
@@ -44,9 +44,22 @@ def suite(model: Model, settings: Settings) -> Suite:
         instances, solutions = zip(*map(draw, range(count)[part]), strict=True)
         given = _OnGrid(space, _joined(instances))
         weights = space.weight_table.array.ravel()
-        return _Drawn({}, torch.cat(solutions).numpy(), weights=weights, given=given)
+        reference = _physical(space, torch.cat(solutions))
+        return _Drawn(
+            {},
+            reference,
+            weights=weights,
+            parts=space.problem.unknowns,
+            given=given,
+            basis=model.operator.basis,
+        )
 
     return Suite(DESCRIPTION, [Row("manufactured, from the prior", count, take, chunk=25)])
+
+
+def _physical(space: Space, u: torch.Tensor) -> np.ndarray:
+    """(batch, *shape, unknowns), in the user's units."""
+    return u.movedim(1, -1).cpu().numpy() * space.units
 
 
 def _joined(instances: tuple[Instance, ...]) -> Instance:
@@ -63,66 +76,63 @@ class _OnGrid(Inputs):
     def __init__(self, space: Space, instance: Instance) -> None:
         self.space, self.problem, self.instance = space, space.problem, instance
         self.batch, self.shape, self.readers = len(instance), instance.shape, {}
-        self.outline, self.until = None, None
+        self.until, self.tensor, vertices = None, False, space.vertices(instance.shape)
+        self.outline = None if vertices is None else Outline.from_vertices(vertices)
 
     def read(self, rows: slice, shift: float = 0.0, finer: tuple[Space, Space] | None = None) -> Instance:
-        return self.instance[rows]
+        own, (inner, outer) = self.instance[rows], finer or (self.space, self.space)
 
+        def moved(values: torch.Tensor, place: Place = None) -> torch.Tensor:
+            for axis, length in enumerate(values.shape[1:]):
+                target = outer if place else inner
+                if length > 1 and target.axes[axis] is not self.space.axes[axis]:
+                    values = along(values, _transfer(self.space, target, place, axis).like(values), axis)
+            return values
 
-@dataclass
-class _Answer:
-    """What a suite asks of a `Solution`."""
-
-    model: Model
-    given: _OnGrid
-    coefficients: torch.Tensor
-    finetuned: bool
-
-    @functools.cached_property
-    def _assessment(self) -> Assessment:
-        return assess(
-            Marcher(self.model.operator), self.given, [0.0], self.coefficients[:, None], self.finetuned
+        return Instance(
+            [moved(values, one.face) for values, one in zip(own.data, self.space.relations, strict=True)],
+            {name: moved(values) for name, values in own.given.items()},
+            {name: moved(values) for name, values in own.shape.items()},
         )
 
-    @property
-    def error_estimate(self) -> np.ndarray:
-        return self._assessment.estimate
 
-    @property
-    def trusted(self) -> np.ndarray:
-        return self._assessment.trusted
+@functools.lru_cache(maxsize=32)
+def _transfer(source: Space, target: Space, place: Place, axis: int) -> Table:
+    """Interpolates along one axis, between two grids' nodes on a place."""
+    free, nodes = source.refined(1).axes[axis], target.axes[axis].nodes
+    if not (isinstance(place, Face) and source.axis_of(place) == axis):
+        return Table(free.interpolation(nodes))
+    features = free.features(torch.from_numpy(nodes[target.face(place)[1]])).numpy()
+    return Table(features @ np.linalg.pinv(free.table()[source.face(place)[1]], 1e-10))
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Drawn(Instances):
     given: _OnGrid
+    basis: Basis
 
-    def solve(self, model: Model, finetune: bool, until: float | None) -> _Answer:
+    def solve(self, model: Model, finetune: bool, until: float | None) -> Solution:
         with torch.no_grad():
-            return _Answer(model, self.given, model.coefficients(self.given.instance, finetune), finetune)
+            coefficients = model.coefficients(self.given.instance, finetune)
+        return Solution(model.operator, self.given, [0.0], coefficients[:, None].cpu(), finetune)
 
     def values_of(self, solution: Any) -> np.ndarray:
-        return solution.model.operator.basis.unknowns(solution.coefficients).cpu().numpy()
+        return _physical(self.given.space, self.basis.unknowns(solution.coefficients[:, 0]))
 
     def outline(self) -> np.ndarray | None:
-        space, first = self.given.space, self.given.instance[:1]
-        if not space.moving_faces:
-            return None
-        rim = space.points(first, RIM).reshape(*space.shape_of(RIM), -1)
-        angular = space.axis_of(RIM) + 1
-        columns = [space.problem.coordinates.index(name) for name in space.problem.domain.star]
-        return rim.movedim(angular, 0).flatten(1, -2)[:, 0, columns].numpy()
+        outline = self.given.outline
+        return None if outline is None else outline.vertices[0].numpy()
 
     def interpolant(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        space, shape, vertices = self.given.space, self.given.instance[:1].shape, self.outline()
-        outline = None if vertices is None else Outline.from_vertices(torch.from_numpy(vertices))
-        series = transform(torch.from_numpy(values).double()[None], [axis.analysis for axis in space.axes])[0]
+        space, shape, outline = (
+            self.given.space,
+            self.given.shape_of(slice(1)),
+            self.given.outline_of(slice(1)),
+        )
+        series = transform(torch.from_numpy(values).double()[None], [axis.analysis for axis in space.axes])
 
         def at(points: np.ndarray) -> np.ndarray:
             tables, _ = space.features_at(torch.from_numpy(points)[None], shape, outline, torch.float64)
-            result = torch.tensordot(tables[0][0], series, 1)
-            for table in tables[1:]:
-                result = torch.einsum("nk...,nk->n...", result, table[0])
-            return result.numpy()
+            return contract(series, tables).numpy()
 
         return at

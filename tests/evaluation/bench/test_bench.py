@@ -124,7 +124,7 @@ def test_a_model_of_another_problem_is_refused(trained, capsys):
         (["--only", "solves"], "'solve'"),
         (["--model", "a"], "CASE=VALUE"),
         (["--seconds", "9"], "--only fno"),
-        (["--device", "cuda:99"], "cannot be used"),
+        (["--device", "cuda:99"], "cuda:99 is not available"),
         (["--device", "cuda", "--cpu-time"], "CPU alone"),
     ],
 )

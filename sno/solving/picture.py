@@ -1,0 +1,54 @@
+"""A solution as a picture."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sno.formats.plots import Function, plot_fields
+from sno.problem.domain import TIME
+from sno.problem.statement import Problem
+from sno.spaces.extent import Extent
+
+if TYPE_CHECKING:
+    from sno.solving.solution import Solution
+
+
+def velocity_of(problem: Problem) -> dict[str, str]:
+    """Per coordinate of space, the unknown along it, if an equation constrains their divergence.
+
+    Its only derivatives are those of the divergence, with one factor: so r u_r + u + r w_z = 0 counts.
+    """
+    for equation in problem.equations:
+        if any(sum(orders) > 1 for orders in equation.terms.values()) or equation.order([TIME]):
+            continue
+        terms = [name for name, orders in equation.terms.items() if any(orders)]
+        along = {
+            problem.coordinates[equation.terms[name].index(1)]: problem.unknowns[equation.owners[name]]
+            for name in terms
+        }
+        one_each = len(terms) == len(along) == len({*along.values()}) == len(problem.domain.space) > 1
+        if one_each and len({equation.slopes[name] for name in terms}) == 1:
+            return along
+    return {}
+
+
+def plot_solution(
+    problem: Problem,
+    solution: "Solution",
+    title: str,
+    compared: tuple[Mapping[str, Function], Mapping[str, Function]] | None = None,
+) -> Figure:
+    """Each unknown with its error estimate. `compared` has the values to draw instead, and measured ones."""
+    until = solution.bounds[TIME][1] if TIME in solution.bounds else None
+    region = Extent(problem.domain, until).region(None if solution.outline is None else solution.outline[0])
+    if (solution.batch or 1) > 1 and len(problem.coordinates) > 1:
+        title += f", first of {solution.batch} instances"
+    if not np.all(solution.trusted):
+        title += " (not all trusted)" if np.any(solution.trusted) else " (not trusted)"
+    fields, measured = compared or ({name: solution[name] for name in solution.unknowns}, None)
+    largest = "largest " * ((solution.batch or 1) > 1)
+    notes = {name: f"{largest}error estimate {np.max(x):.1e}" for name, x in solution.error_estimates.items()}
+    velocity = {x: fields[name] for x, name in velocity_of(problem).items()}
+    return plot_fields(region, fields, measured, title, "measured", notes, velocity)
