@@ -38,7 +38,9 @@ def select_cloud(
     ):
         if len({source.dims.get(label) for label in labels}) > 1:
             raise source.error(f"{listing(labels)} differ in their dimensions. Pick one.")
-        return by_dimensions(source, labels[0], values, found, bounds, free, bare)
+        cloud = by_dimensions(source, labels[0], values, found, bounds, free, bare)
+        mask, own = source.dims.get("inside", ()), source.dims[labels[0]]
+        return _inside(source, cloud) if mask and own[-len(mask) :] == mask else cloud
     if not swept and not all(coordinate in given for coordinate in free):
         given = _point_list(source, bounds, free) or given
     given = _prefer_meshgrids(source, given, values.shape, labels)
@@ -68,9 +70,7 @@ def select_cloud(
                 f"'{labels[0]}' has an axis that may be time or a batch. Add an array t. Or is it a batch? "
                 + source.state_axes(labels[0], ["batch", *given])
             )
-    if "inside" in source.arrays and source.arrays["inside"].size == cloud.values.shape[-1]:
-        cloud = _inside(source, cloud)
-    return cloud
+    return _inside(source, cloud)
 
 
 def _candidates(source: Source) -> list[str]:
@@ -229,5 +229,7 @@ def _from_columns(
 
 def _inside(source: Source, cloud: PointValues) -> PointValues:
     """Drop the NaN that `sno solve` writes where its grid leaves the region, which it marks `inside = 0`."""
+    if "inside" not in source.arrays or source.arrays["inside"].size != cloud.values.shape[-1]:
+        return cloud
     inside = source.arrays["inside"].ravel() != 0
     return cloud.select(inside | np.isfinite(np.atleast_2d(cloud.values)).all(axis=0))

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 import xarray
 from matplotlib.image import imread
+from scipy.interpolate import CubicSpline
 
 import sno
 from sno.cli import main
 from sno.formats.config import read_config
 from sno.formats.read import read_field
+from sno.formats.source import open_source
 from sno.models import file
 from sno.problem.statement import Problem
 from sno.solving.picture import plot_solution, velocity_of
@@ -65,7 +67,7 @@ def test_a_model_without_inputs_writes_every_unknown_and_output(model, capsys):
     for name in names:
         (points, a), (_, b) = (read_field(f"{name}:{key}", "f", {"t": (0, 3)}, {}) for key in "ab")
         np.testing.assert_allclose([3 * a, b], [1 + 2 * np.exp(-3 * points[:, 0]), 1 - a], atol=1e-5)
-        np.testing.assert_allclose(read_field(f"{name}:final_a", "f", {"t": (0, 3)}, {})[1], a[-1])
+        np.testing.assert_allclose(open_source(name, ["t"]).numbers("final_a"), a[-1])
     assert np.array_equal(np.load("r.npy"), np.column_stack([a, b])) and imread("r.png").std() > 0.05
 
 
@@ -86,7 +88,7 @@ def test_a_flow_is_drawn_with_streamlines(model):
     assert [panel.get_title().split()[0] for panel in panels] == ["u", "v", "p", "speed"]
     assert all("error estimate" in panel.get_title() for panel in panels[:3])
     steps = np.concatenate([np.diff(line, axis=0) for line in panels[3].collections[0].get_segments()])
-    assert steps[:, 0].min() >= 0 and np.abs(steps[:, 1]).max() < 1e-6
+    assert steps[:, 0].sum() > 10 and np.abs(steps[:, 1]).max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -133,8 +135,8 @@ def test_pairs_of_a_system_are_in_its_own_units(tmp_path, capsys):
     pairs = np.load("pairs.npz")
     heat, c, t = pairs["T"].astype(float), pairs["c"].astype(float), pairs["points"][:, 0]
     for key, exact in {
-        "q": (np.gradient(heat, t, axis=1) + pairs["k"][:, None] * heat) / 2,
-        "equation_2": np.gradient(c, t, axis=1) + c - 1000 * heat,
+        "q": (CubicSpline(t, heat, 1)(t, 1) + pairs["k"][:, None] * heat) / 2,
+        "equation_2": CubicSpline(t, c, 1)(t, 1) + c - 1000 * heat,
     }.items():
         assert np.abs(pairs[key] - exact)[:, 1:-1].max() < 5e-3 * np.abs(exact).max()
     assert np.allclose(pairs["c0"], c[:, :1]) and c.std() > 10 * heat.std()

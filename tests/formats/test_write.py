@@ -6,6 +6,7 @@ import pytest
 
 from sno.errors import SnoError
 from sno.formats.read import read_field, read_points
+from sno.formats.source import open_source
 from sno.formats.write import Field, atomic_path, check_output, write_field
 
 BOUNDS = {"t": (0.0, 1.0), "z": (0.0, 3.0)}
@@ -84,8 +85,8 @@ def test_no_name_displaces_another(tmp_path, suffix):
     values, names = np.random.default_rng(0).normal(size=(4, 4, 3)), ("file", "axes", "θ")
     write_field(tmp_path / f"u{suffix}", Field(AXES, values, True, names, outputs={"file": np.array(2.0)}))
     last = "theta" if suffix in (".MAT", ".nc") else "θ"
-    for key, exact in {"file": values[..., 0].ravel(), last: values[..., 2].ravel(), "file_": 2}.items():
-        axes = "[t,z]" * (suffix in (".npz", ".MAT") and key != "file_")
-        np.testing.assert_array_equal(
-            read_field(f"{tmp_path}/u{suffix}:{key}{axes}", "f", BOUNDS, {})[1], exact
-        )
+    path = tmp_path / f"u{suffix}"
+    for key, column in {"file": 0, last: 2}.items():
+        spec = f"{path}:{key}" + "[t,z]" * (suffix in (".npz", ".MAT"))
+        np.testing.assert_array_equal(read_field(spec, "f", BOUNDS, {})[1], values[..., column].ravel())
+    assert (open_source(path, BOUNDS).numbers("file_") == 2).all()

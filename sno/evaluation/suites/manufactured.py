@@ -5,13 +5,14 @@ The sampler gives inputs as values on the model's grid, so this suite alone ente
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import torch
 
 from sno.evaluation.functions.base import random_stream
+from sno.evaluation.report import percent
 from sno.evaluation.rows import Instances, Row, Settings, Suite
 from sno.inputs.given import Inputs
 from sno.models.basis import Basis
@@ -28,11 +29,20 @@ DESCRIPTION = (
     "This problem has no independent reference. These are manufactured solutions from the model's own "
     "sampler,\nwith a seed that training never uses: they say nothing about inputs unlike the prior."
 )
+_NO_INPUTS = (
+    "This problem has no independent reference, and one answer, whose error estimate is {}.\nThe grid is "
+    "made for that answer, so these manufactured solutions have only the prior's smoothest scale."
+)
 
 
 def suite(model: Model, settings: Settings) -> Suite:
     space, count = model.operator.space, settings.instances(100)
     sampler = model.operator.encoder.sampler(torch.float64)
+    name, description = "manufactured, from the prior", DESCRIPTION
+    if not model.problem.inputs:
+        smoothest = {x: (min(scales),) for x, scales in sampler.prior.scales.items()}
+        sampler.prior, name = replace(sampler.prior, scales=smoothest), "manufactured, smooth"
+        description = _NO_INPUTS.format(percent(model.solve().error_estimate))
 
     def draw(index: int) -> tuple[Instance, torch.Tensor]:
         # Training and validation seeds all have bit 31 set.
@@ -54,7 +64,7 @@ def suite(model: Model, settings: Settings) -> Suite:
             basis=model.operator.basis,
         )
 
-    return Suite(DESCRIPTION, [Row("manufactured, from the prior", count, take, chunk=25)])
+    return Suite(description, [Row(name, count, take, chunk=25)])
 
 
 def _physical(space: Space, u: torch.Tensor) -> np.ndarray:
