@@ -39,7 +39,7 @@ CHANNEL = {
 CONFIGS = {
     "pair": {"problem": PAIR},
     "chain": {"problem": CHAIN, "examples": [{"q": "sin(3*t)", "T0": 1, "c0": 0}]},
-    "channel": {"problem": CHANNEL, "encoder": {"grid": {"x": 8, "y": 8}}},
+    "channel": {"problem": CHANNEL, "encoder": {"grid": {"x": 10, "y": 10}}},
 }
 
 
