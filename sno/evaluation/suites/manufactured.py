@@ -16,13 +16,13 @@ from sno.evaluation.report import percent
 from sno.evaluation.rows import Instances, Row, Settings, Suite
 from sno.inputs.given import Inputs
 from sno.models.basis import Basis
-from sno.problem.domain import Face
+from sno.problem.domain import Face, Place
 from sno.solving.contraction import contract
 from sno.solving.model import Model
 from sno.solving.solution import Solution
 from sno.spaces.instance import Instance
 from sno.spaces.outline import Outline
-from sno.spaces.space import Place, Space
+from sno.spaces.space import Space
 from sno.spaces.tensors import Table, along, transform
 
 DESCRIPTION = (
@@ -92,7 +92,7 @@ class _OnGrid(Inputs):
     def read(self, rows: slice, shift: float = 0.0, finer: tuple[Space, Space] | None = None) -> Instance:
         own, (inner, outer) = self.instance[rows], finer or (self.space, self.space)
 
-        def moved(values: torch.Tensor, place: Place = None) -> torch.Tensor:
+        def moved(values: torch.Tensor, place: Place | None = None) -> torch.Tensor:
             for axis, length in enumerate(values.shape[1:]):
                 target = outer if place else inner
                 if length > 1 and target.axes[axis] is not self.space.axes[axis]:
@@ -107,7 +107,7 @@ class _OnGrid(Inputs):
 
 
 @functools.lru_cache(maxsize=32)
-def _transfer(source: Space, target: Space, place: Place, axis: int) -> Table:
+def _transfer(source: Space, target: Space, place: Place | None, axis: int) -> Table:
     """Interpolates along one axis, between two grids' nodes on a place."""
     free, nodes = source.refined(1).axes[axis], target.axes[axis].nodes
     if not (isinstance(place, Face) and source.axis_of(place) == axis):
