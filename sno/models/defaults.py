@@ -25,6 +25,9 @@ Path = Literal["dense", "factored", "separable"]
 
 _LARGEST_DERIVED_BASIS = 4096
 _BATCH_VALUES = 2_000_000
+_FACTORED_BATCH = 64_000  # values
+_FACTORED_WORK = 90_000_000  # values times blocks, over all steps: about three minutes of one core
+_FEWEST_STEPS = 60
 _LONGEST_PIECE = 32  # nodes
 _PIECE = 16
 
@@ -107,6 +110,13 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     if varies and not any(map(space.local_terms, space.relations)):  # the network has to see far
         _fill(operator, width=48, heads=4, blocks=3, batch_size=16 if large else 32)
         _fill(settings.steps, operator=400 if large else 3000)
+    if factored:  # each block solves with the factors, which costs far more than a product
+        _fill(operator, blocks=2 if large else 3, batch_size=max(2, min(16, _FACTORED_BATCH // values)))
+        affordable = _FACTORED_WORK // (values * derived(operator.blocks) * derived(operator.batch_size))
+        # The linear path about a single problem's answer is that answer.
+        useful = varies and problem.inputs and affordable >= _FEWEST_STEPS
+        _fill(settings.steps, encoder=4, operator=min(affordable, 1000) if useful else 0)
+        _fill(settings.finetune, tolerance=1e-9)
     _fill(
         operator,
         tokens=8 if line else 16,

@@ -18,14 +18,18 @@ class Features(nn.Module):
 
     The channels are derivatives of the current estimate. The context is all that the relation's slopes
     depend on: parameters, fields, geometry and, if the relation is nonlinear, the channels.
+
+    About a family's mean, the channels are those of the deviation from it. The mean's own follow, with
+    what the relation departs by there, since the mean linearisation differs from node to node.
     """
 
     channel_scales: Tensor
     context_means: Tensor
     context_scales: Tensor
     source_scale: Tensor
+    means: Tensor  # (terms + 1, 1, *the place's shape), with a family
 
-    def __init__(self, space: Space, relation: Relation) -> None:
+    def __init__(self, space: Space, relation: Relation, centred: bool = False) -> None:
         super().__init__()
         self.space, self.relation, self.nonlinear = space, relation, bool(relation.nonlinear)
         names = {name for term in space.varying(relation) for name in names_in(relation.slopes[term])}
@@ -35,7 +39,10 @@ class Features(nn.Module):
         self.names = sorted(
             name for name in names - relation.terms.keys() if not (instance.shape and NORMAL in name)
         )
-        self.channel_count = len(self.terms)
+        self.centred = centred and bool(self.terms)
+        if self.centred:
+            self.register_buffer("means", torch.zeros(len(self.terms) + 1, 1, *space.shape_of(relation.face)))
+        self.channel_count = len(self._raw_channels(u.unbind(1), instance))
         self.context_count = len(self._raw_context(instance, u))
         self.register_buffer("channel_scales", torch.ones(self.channel_count))
         self.register_buffer("context_means", torch.zeros(self.context_count))
@@ -49,7 +56,16 @@ class Features(nn.Module):
     def _raw_channels(self, u: Sequence[Tensor], instance: Instance) -> list[Tensor]:
         derivatives = [self.space.derivatives(values, instance.shape) for values in u]
         lookup = self.space.lookup(self.relation.face, derivatives, {}, instance.shape, u[0])
-        return [lookup(name) for name in self.terms]
+        own = [lookup(name) for name in self.terms]
+        if not self.centred:
+            return own
+        means = self.means.to(u[0])
+        return [*map(torch.sub, own, means), *means]
+
+    def centre(self, mean: Tensor, instance: Instance, departure: Tensor) -> None:
+        self.means.zero_()
+        own = self._raw_channels(mean.unbind(1), instance)[: len(self.terms)]
+        self.means.copy_(torch.stack(torch.broadcast_tensors(*own, departure)))
 
     @full_precision
     def context(self, instance: Instance, like: Tensor) -> list[Tensor]:

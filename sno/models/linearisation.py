@@ -41,6 +41,10 @@ class Linearisation(nn.Module):
             shape = self.space.shape_of(self.space.relations[index].face)
             self.register_buffer(f"constant{index}", torch.zeros(1, *shape, dtype=torch.float64))
 
+    @property
+    def family(self) -> Family | None:
+        return self._families[0] if self._families else None
+
     def constant(self, index: int, like: Tensor) -> Tensor | None:
         """What relation `index` gives on the examples, on average, beyond its linear terms."""
         return (

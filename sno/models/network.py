@@ -27,7 +27,7 @@ class Correction(nn.Module):
         self.equations = range(space.unknowns)
         self.tokens = build_tokens(linear.basis, derived(settings.tokens))
         self.features = {
-            index: Features(space, space.relations[index])
+            index: Features(space, space.relations[index], linear.linearisation.family is not None)
             for index in sorted({*self.equations, *linear.linearisation.varying})
         }
         self.units = nn.ModuleList(self.features.values())
@@ -47,10 +47,18 @@ class Correction(nn.Module):
     def fit(self, linear: LinearPath, batches: Sequence[Batch]) -> None:
         """Sets the units of what the network reads and writes."""
         departures = [linear.linearisation.departures(batch.u, batch.instance) for batch in batches]
+        mean: Tensor | float = 0.0
+        if (family := linear.linearisation.family) is not None:
+            mean, centre = (
+                family.u.mean(0, keepdim=True),
+                family.instance.map(lambda x: x.mean(0, keepdim=True)),
+            )
+            for index, departure in linear.linearisation.departures(mean, centre).items():
+                self.features[index].centre(mean, centre, departure)
         for index, features in self.features.items():
             pairs = zip(departures, batches, strict=True)
             features.fit(batches, [found.get(index, batch.instance.data[index]) for found, batch in pairs])
-        self.u_scale.copy_(typical_size([batch.u for batch in batches]))
+        self.u_scale.copy_(typical_size([batch.u - mean for batch in batches]))
 
     def contexts(self, instance: Instance, like: Tensor) -> dict[int, list[Tensor]]:
         return {index: features.context(instance, like) for index, features in self.features.items()}
@@ -121,7 +129,7 @@ class Iterated(Correction):
                 inputs, derived(settings.pointwise_width), features.channel_count + blocks
             )
         watched = [self.features[index] for index in self.equations if self.features[index].nonlinear]
-        seen = self.tokens.size * sum(one.channel_count + (not self.tokens.coarse) for one in watched)
+        seen = self.tokens.size * sum(len(one.terms) + (not self.tokens.coarse) for one in watched)
         self.embed_estimates = nn.ModuleList(
             Linear(seen, width, bias=False) for _ in range(blocks if watched else 0)
         )
@@ -146,7 +154,8 @@ class Iterated(Correction):
                 steps[index] = relaxation * (proposal - added[index])
                 total = added[index] = added[index] + steps[index]
                 if seen and index in self.equations:
-                    watched += seen if self.tokens.coarse else [*seen, _squash(total)]
+                    own = seen[: len(features.terms)]
+                    watched += own if self.tokens.coarse else [*own, _squash(total)]
             if watched:
                 context = context + self.embed_estimates[depth](self.split(watched))
             pending: dict[int, Tensor] = {}
