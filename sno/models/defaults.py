@@ -124,16 +124,12 @@ def complete(problem: Problem, settings: Settings) -> Settings:
         heads=1 if line else 2,
         blocks=1 if not varies else 1 if large and not dense else 2 if large else 4,
         pointwise_width=4 if large else 8,
-        batch_size=64 if line else max(2, min(16, _BATCH_VALUES // 8 // values)) if factored else 16,
+        batch_size=64 if line else 16,
     )
     steps = 3500 if line else 400 if large else 800
-    if factored:  # which is exact for a single problem, and slower to train through
-        steps = min(steps, 1500) if problem.inputs else 0
-    _fill(settings.steps, encoder=4 if factored else 40, operator=steps if varies else 0 if factored else 60)
+    _fill(settings.steps, encoder=40, operator=steps if varies else 60)
     newton = settings.finetune.method == "newton"
-    _fill(
-        settings.finetune, steps=40 if newton else 100, tolerance=1e-9 if factored else 1e-8 if line else 1e-5
-    )
+    _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)
     check_settings(space, settings, usable)
     return settings
 
@@ -146,7 +142,8 @@ def _fill_pieces(problem: Problem, encoder: EncoderSettings) -> None:
         if cuts[name] and name in problem.domain.intervals and not layout.can_cut(name):
             raise SnoError(f"encoder.cuts.{name}: these equations do not say how pieces join. Remove it.")
     for name, count in default_grid(problem).items():
-        if name not in grid and name not in cuts and count > _LONGEST_PIECE and layout.can_cut(name):
+        whole = name in grid or name in cuts or name in layout.diagonal
+        if not whole and count > _LONGEST_PIECE and layout.can_cut(name):
             edges = np.linspace(*problem.domain.bounds[name], math.ceil(count / _PIECE) + 1)
             cuts[name] = edges[1:-1].tolist()
         jumps = name in problem.domain.intervals and layout.can_cut(name) and problem.breaks(name)

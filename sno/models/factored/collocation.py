@@ -2,8 +2,8 @@
 
 The equations hold at the nodes, except where the conditions and the seams between pieces take their rows.
 The initial conditions act as a jump before the first node, which makes each piece in time a Lobatto IIIC
-step. Along a `uniform` axis the slopes are averaged, and the system splits: by harmonics on a period, and
-by the Schur form of the derivative in time.
+step. Along a `uniform` axis the slopes are averaged, and the system splits: by harmonics on a period, by
+the modes of the second derivative on an interval, and by the Schur form of the derivative in time.
 """
 
 import functools
@@ -20,13 +20,14 @@ from sno.models.factored.layout import Layout, Slot, layout_of
 from sno.models.factored.sweep import Sweep, dissection, schur_by_pieces
 from sno.problem.domain import START, TIME, Face, Mean, Place
 from sno.problem.expressions import evaluate
-from sno.problem.names import names_in
 from sno.spaces.pieces import Pieces
 from sno.spaces.space import Space
 from sno.spaces.tensors import Table, along, once_each, spread
 
 Slopes = Sequence[Mapping[str, Tensor]]  # per relation and term, (1, *the place's shape) or broadcastable
 Sparse = scipy.sparse.csr_array
+
+_ROUNDING = 1e-10  # of the terms in a product: what is left between modes that do not couple
 
 
 class Rows(NamedTuple):
@@ -39,20 +40,12 @@ class Rows(NamedTuple):
 
 def uniform_axes(space: Space) -> list[int]:
     """The axes along which one factorisation can serve: no fixed coefficient changes along them."""
-    fixed = {
-        name
-        for relation in space.relations
-        for term, slope in relation.slopes.items()
-        if term not in relation.varying
-        for name in names_in(slope)
-    }
     layout = layout_of(space.problem)
-    swept = layout is not None and layout.starts and len(space.axes) > 2  # else the whole is sparse enough
-    return [
-        index
-        for index, axis in enumerate(space.axes)
-        if axis.names[0] not in fixed and (axis.period or (swept and axis.names == (TIME,)))
-    ]
+    assert layout is not None
+    swept = [TIME] if layout.starts and len(space.axes) > 2 else []  # else the whole is sparse enough
+    whole = [axis.names[0] for axis in space.axes if isinstance(axis, Pieces) and axis.pieces == 1]
+    names = {*space.problem.domain.periodic, *swept, *set(layout.diagonal) & set(whole)} - layout.changing
+    return [index for index, axis in enumerate(space.axes) if axis.names[0] in names]
 
 
 def slopes_at(space: Space, u: Tensor, given: Mapping[str, Tensor]) -> Slopes:
@@ -83,11 +76,9 @@ class Collocation:
         self.layout: Layout = layout
         self.time = space.axis_of(START) if layout.starts else None
         self.swept = self.time if self.time in uniform else None
-        self.harmonic = [index for index in uniform if index != self.swept]
-        self.shape = tuple(
-            1 if index == self.swept else axis.size if index in self.harmonic else len(axis.nodes)
-            for index, axis in enumerate(space.axes)
-        )
+        # Per axis that is solved in modes: the matrices from values to them, and back.
+        self.modal = {index: self._modes(index) for index in uniform if index != self.swept}
+        self.shape = tuple(1 if index == self.swept else length for index, length in enumerate(space.shape))
         self.nodes = math.prod(self.shape)
         self._numbers = np.arange(space.unknowns * self.nodes).reshape(-1, *self.shape)
         self._free = np.ones(self._numbers.shape, bool)
@@ -95,7 +86,7 @@ class Collocation:
         self._seams = self._take_rows()
         self._columns = self._add_borders()
         counts = [getattr(axis, "count", 0) for axis in space.axes]
-        order = dissection(np.moveaxis(self._numbers, 0, -1), counts, self.harmonic)
+        order = dissection(np.moveaxis(self._numbers, 0, -1), counts, list(self.modal))
         self.order = np.r_[order, len(order) : self.size]  # in which the system is eliminated
         self.ranks = self.order.argsort()
 
@@ -121,16 +112,43 @@ class Collocation:
             return np.ones((1, 1)), np.ones((1, 1))
         return schur_by_pieces(self.in_time, self._pieces(self.swept).count)
 
+    def _modes(self, axis: int) -> tuple[Table, Table]:
+        """On an interval, the two ends keep their places, and the modes between meet the conditions at zero."""
+        own = self.space.axes[axis]
+        if own.period:
+            return own.analysis, Table(own.table())
+
+        def derivative(order: int) -> np.ndarray:
+            return own.differentiation((order,))[0].array
+
+        ends = np.zeros((2, own.size))
+        for index, slot in self.layout.slots.items():
+            relation, end = self.space.relations[index], -slot.face.upper
+            for term, slope in (
+                relation.constant_slopes.items() if slot.face.coordinate == own.names[0] else ()
+            ):
+                ends[end] += slope * derivative(relation.terms[term][axis])[end]
+        extension = np.eye(own.size)[:, 1:-1]
+        extension[[0, -1]] = -np.linalg.solve(ends[:, [0, -1]], ends[:, 1:-1])
+        values, vectors = np.linalg.eig(derivative(2)[1:-1] @ extension)
+        vectors = np.where(values.imag < 0, vectors.imag, vectors.real)  # a complex pair stays a small block
+        reading, writing = np.eye(own.size), np.eye(own.size)
+        reading[1:-1, 1:-1], writing[:, 1:-1] = np.linalg.inv(vectors), extension @ vectors
+        return Table(reading), Table(writing)
+
     def _derivative(self, axis: int, order: int) -> np.ndarray:
         own = self.space.axes[axis]
-        if not order or axis == self.swept:
+        if axis == self.swept or not (order or axis in self.modal):
             return np.eye(self.shape[axis])
         if axis == self.time:
             return np.linalg.matrix_power(self.in_time, order)
-        if axis in self.harmonic:
-            matrix = own.analysis.array @ own.table((order,))
-            return matrix * (np.abs(matrix) > 1e-9 * np.abs(matrix).max(0))
-        return own.differentiation((order,))[0].array
+        matrix = own.differentiation((order,))[0].array
+        if axis not in self.modal:
+            return matrix
+        reading, writing = (table.array for table in self.modal[axis])
+        noise = _ROUNDING * np.abs(reading) @ np.abs(matrix) @ np.abs(writing)
+        matrix = reading @ matrix @ writing
+        return matrix * (np.abs(matrix) > noise)
 
     def _picking(self, place: Place | None) -> dict[int, np.ndarray]:
         """Per axis across the place: the row that evaluates there."""
@@ -138,8 +156,8 @@ class Collocation:
             axis, nodes, _ = self.space.face(place)
             return {axis: np.eye(self.shape[axis])[nodes]}
         rows = {axis: row.array for axis, row in self.space.collapsing(place).items()} if place else {}
-        for axis in rows.keys() & self.harmonic:
-            row = rows[axis] @ self.space.axes[axis].table()
+        for axis in rows.keys() & self.modal:
+            row = rows[axis] @ self.modal[axis][1].array
             rows[axis] = row * (np.abs(row) > 1e-12)
         return rows
 
@@ -162,6 +180,11 @@ class Collocation:
         relation, (rows, nodes, signs) = self.space.relations[index], self.rows[index]
         factors = {axis: self._derivative(axis, order) for axis, order in enumerate(relation.terms[term])}
         factors |= {axis: row @ factors[axis] for axis, row in self._picking(relation.face).items()}
+        for axis in self.modal if relation.face is None else ():
+            if not self.space.axes[
+                axis
+            ].period:  # the conditions have those rows, which would only swell the product
+                factors[axis][[0, -1]] = 0
         matrix = scipy.sparse.diags_array(signs * np.ones(len(nodes))) @ self._product(factors)[nodes]
         return self._placed(matrix, rows, relation.owners[term]), nodes[matrix.tocoo().row]
 
@@ -237,7 +260,7 @@ class Collocation:
                     profile = (
                         np.arange(len(line)) == np.flatnonzero(self._free_along(equation, axis))[-1 - number]
                     )
-                elif axis in self.harmonic:
+                elif axis in self.modal:
                     profile = np.arange(len(line)) == 0
                 else:  # tilted differently for each, as they may hold a rotation too
                     tilt = (
@@ -332,7 +355,12 @@ class Collocation:
             for power in range(max(entries) + 1)
         ]
         inner = self._assembled([(one.data, one.row, one.col) for one in joins])
-        return Factors(self, slopes, Sweep(matrices, self.schur), inner)
+        return Factors(
+            self,
+            slopes,
+            Sweep(matrices, self.schur, all(space.axes[axis].period for axis in self.modal)),
+            inner,
+        )
 
     def _assembled(self, entries: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Sparse:
         if not entries:
@@ -378,16 +406,16 @@ class Factors:
         )
         found = found.transpose(1, 2).reshape(-1, len(own.schur[0]), *own.shape)
         found = found[:, 0] if own.swept is None else found.squeeze(own.swept + 2).movedim(1, own.swept + 1)
-        for axis in own.harmonic:
-            found = along(found, _synthesis(space, axis).like(found), axis)
+        for axis, (_, writing) in own.modal.items():
+            found = along(found, writing.like(found), axis)
         return found.unflatten(0, (len(like), -1))
 
     def _packed(self, values: Tensor) -> Tensor:
         """(batch, *a place's shape) -> (batch, swept nodes in time, the nodes of one system)."""
         own = self.collocation
-        for axis in own.harmonic:
+        for axis, (reading, _) in own.modal.items():
             if values.shape[axis + 1] > 1:
-                values = along(values, self.space.axes[axis].analysis.like(values), axis)
+                values = along(values, reading.like(values), axis)
         values = values[:, None] if own.swept is None else values.movedim(own.swept + 1, 1)
         return values.reshape(*values.shape[:2], -1)
 
@@ -412,8 +440,3 @@ class Factors:
                         start * spread(jump[None], own.time, len(own.shape)), relation.face
                     )
                     yield index, values * self.slopes[index][term].to(start)
-
-
-@once_each
-def _synthesis(space: Space, axis: int) -> Table:
-    return Table(space.axes[axis].table())

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sno.problem.domain import START, TIME, Face, Mean, Pins, Seams
+from sno.problem.names import names_in
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 from sno.spaces.extent import Extent
@@ -97,6 +98,39 @@ class Layout:
             if index not in self.constraints and (others > own or not whole):
                 return False
         return True
+
+    @functools.cached_property
+    def changing(self) -> set[str]:
+        """The names in the slopes that are the same for every instance."""
+        fixed = (
+            s for one in self.problem.relations for term, s in one.slopes.items() if term not in one.varying
+        )
+        return {name for slope in fixed for name in names_in(slope)}
+
+    @functools.cached_property
+    def diagonal(self) -> list[str]:
+        """The intervals that are best solved in the modes of their second derivative.
+
+        That averages the slopes along them, so it suits those that are constant, or three and more.
+        """
+        problem, (equation, *_) = self.problem, self.problem.equations
+        constant = problem.linear and not problem.fields
+        if len(problem.unknowns) > 1 or self.borders or len(problem.domain.space) < (2 if constant else 3):
+            return []
+
+        def qualifies(name: str) -> bool:
+            column = problem.coordinates.index(name)
+            ends = [
+                problem.relations[index] for index, slot in self.slots.items() if slot.face.coordinate == name
+            ]
+            plain = all(len(one.constant_slopes) == len(one.terms) for one in ends)
+            plain &= all(sum(orders) == orders[column] for one in ends for orders in one.terms.values())
+            orders = {orders[column] for orders in equation.terms.values()} - {0}
+            return (
+                plain and orders == {2} and len({one.face for one in ends}) == 2 and name not in self.changing
+            )
+
+        return [name for name in self.lines if name != TIME and qualifies(name) and not problem.breaks(name)]
 
     def lacks_row(self, relation: int) -> str | None:
         """The coordinate along which a condition at a point stands in for one at an end."""

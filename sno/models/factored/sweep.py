@@ -21,20 +21,22 @@ class Singular(ArithmeticError):
 class Factorisation:
     """With its rows scaled to one size. Long rows fill the factors in, and LAPACK is then the faster."""
 
-    def __init__(self, matrix: scipy.sparse.csr_array) -> None:
-        """The unknowns are eliminated in their order."""
+    def __init__(self, matrix: scipy.sparse.csr_array, ordered: bool) -> None:
+        """`ordered` says that the unknowns are in a good order to eliminate."""
         size, largest = matrix.shape[0], abs(matrix).max(axis=1).toarray().ravel()
         if not (np.isfinite(largest).all() and largest.all()):
             raise Singular
         self.scales = 1 / largest[:, None]
         scaled = scipy.sparse.diags_array(1 / largest) @ matrix
-        self.dense = size <= _LARGEST_DENSE and (size < 200 or matrix.nnz > 0.7 * size**1.5)
+        self.dense = size <= _LARGEST_DENSE and (size < 200 or (ordered and matrix.nnz > 0.7 * size**1.5))
         try:
             with warnings.catch_warnings(action="error", category=scipy.linalg.LinAlgWarning):
                 if self.dense:
                     self.factors = scipy.linalg.lu_factor(scaled.toarray("F"), True, check_finite=False)
                 else:
-                    self.factors = scipy.sparse.linalg.splu(scaled.tocsc(), "NATURAL", diag_pivot_thresh=0.01)
+                    self.factors = scipy.sparse.linalg.splu(
+                        scaled.tocsc(), "NATURAL" if ordered else "COLAMD", diag_pivot_thresh=0.01
+                    )
         except (RuntimeError, scipy.linalg.LinAlgWarning):
             raise Singular from None
 
@@ -54,7 +56,7 @@ class Sweep:
     """
 
     def __init__(
-        self, matrices: Sequence[scipy.sparse.csr_array], schur: tuple[np.ndarray, np.ndarray]
+        self, matrices: Sequence[scipy.sparse.csr_array], schur: tuple[np.ndarray, np.ndarray], ordered: bool
     ) -> None:
         self.matrices, (triangle, self.unitary) = matrices, schur
         self.powers = [np.linalg.matrix_power(triangle, power) for power in range(len(matrices))]
@@ -64,7 +66,9 @@ class Sweep:
             key = f"{value.real:.9e} {abs(value.imag) / (abs(value) or 1):.9f}"
             if key not in known:
                 upper = value.conjugate() if value.imag < 0 else value
-                known[key] = Factorisation(sum(upper**power * one for power, one in enumerate(matrices)))
+                known[key] = Factorisation(
+                    sum(upper**power * one for power, one in enumerate(matrices)), ordered
+                )
             self.factors.append(known[key])
 
     def __call__(self, sides: Tensor) -> Tensor:

@@ -19,6 +19,7 @@ _FIRST = {1: 20, 2: 14, 3: 10, 4: 7}
 _WHOLE = {1: 30, 2: 28, 3: 16, 4: 12}
 _PIECE = {1: 16, 2: 12, 3: 10, 4: 8}
 _IN_TIME = {1: 16, 2: 10, 3: 7, 4: 6}
+_MODES = 300
 _GROWTH = 1.4
 _SHORTEST = 1e-7  # of an interval
 
@@ -79,6 +80,11 @@ def refined(layout: Layout, grid: Grid, marks: Sequence[np.ndarray]) -> Grid:
             continue
         grown = math.ceil(_GROWTH * counts[name])
         whole = len(marked) == 1 and name != TIME and grown <= _WHOLE.get(dimensions, 8)
+        if name in layout.diagonal and len(marked) == 1:  # whose modes cost little, however many
+            whole, grown = (
+                grown <= _MODES,
+                counts[name] + max(2, math.ceil(counts[name] / (2.5 if counts[name] < 60 else 5))),
+            )
         if name in domain.periodic or whole or not layout.can_cut(name):
             counts[name] = grown | (name in domain.periodic)
             continue

@@ -42,7 +42,7 @@ _BARGAINS = ((2_500, 1e-6), (14_000, 1e-3), (30_000, 0.03))
 # The most values in one factorisation, by the number of intervals that it couples, and the most in all.
 _LARGEST_SYSTEM = {0: 600_000, 1: 100_000, 2: 45_000}
 _LARGEST_DEEP_SYSTEM = 16_000
-_LARGEST = 1_500_000
+_LARGEST = 4_000_000
 _LEVELS = 40
 _ROUGH = 3e-3  # a tail at which a front is no longer held
 _RETRIES = 16  # finer grids on which Newton's method may fail
@@ -252,7 +252,10 @@ class Search:
 
     def _too_large(self, grid: Grid) -> str:
         """The limit that a grid passes, if any."""
-        unknowns, lines = len(self.problem.unknowns), self.layout.lines
+        unknowns = len(self.problem.unknowns)
+        lines = [
+            name for name in self.layout.lines if name not in self.layout.diagonal or grid.cuts.get(name)
+        ]
         system = unknowns * grid.size // (grid.nodes(TIME) if self.layout.starts else 1)
         most = _LARGEST_SYSTEM.get(len(lines), _LARGEST_DEEP_SYSTEM)
         for values, limit, what in (
