@@ -3,6 +3,7 @@
 This follows from the text alone, whatever the grid.
 """
 
+import functools
 from collections import Counter
 from dataclasses import dataclass
 
