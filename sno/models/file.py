@@ -2,8 +2,10 @@
 
 import json
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import safetensors
 import safetensors.torch
@@ -28,9 +30,16 @@ class Stored:
     operator: OperatorTransformer
     name: str
     command: str  # that trained it
+    examples: Sequence[Mapping[str, Any]] = ()  # those that it was sized on, where they are text and numbers
 
 
-def save(operator: OperatorTransformer, path: str | Path, name: str = "", command: str = "") -> None:
+def save(
+    operator: OperatorTransformer,
+    path: str | Path,
+    name: str = "",
+    command: str = "",
+    examples: Sequence[Mapping[str, Any]] = (),
+) -> None:
     description = {
         "format": FORMAT,
         "written_by": __version__,
@@ -39,6 +48,7 @@ def save(operator: OperatorTransformer, path: str | Path, name: str = "", comman
         "problem": operator.problem.to_dict(),
         "settings": operator.settings.to_dict(),
         "uses_network": operator.uses_network,
+        "examples": list(examples),
     }
     tensors = {key: value.detach().cpu().contiguous() for key, value in operator.state_dict().items()}
     partial = Path(f"{path}.partial")
@@ -86,7 +96,12 @@ def read(source: str | Path) -> Stored:
             tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118  (not a dict)
         if not all(values.isfinite().all() for values in tensors.values()):
             raise ValueError("weights that are not finite")
-        return Stored(_rebuild(description, tensors), str(description["name"]), str(description["command"]))
+        return Stored(
+            _rebuild(description, tensors),
+            str(description["name"]),
+            str(description["command"]),
+            [dict(one) for one in description.get("examples", ())],
+        )
     except SnoError as error:
         raise SnoError(f"{path}: {error}") from None
     except OSError as error:

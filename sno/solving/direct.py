@@ -13,7 +13,7 @@ from torch import Tensor
 from sno.models.factored.collocation import Collocation, Factors, Slopes, linearised, slopes_at, uniform_axes
 from sno.models.factored.layout import layout_of
 from sno.models.factored.sweep import Singular
-from sno.problem.domain import START
+from sno.problem.domain import START, TIME
 from sno.problem.expressions import evaluate
 from sno.solving.krylov import gmres, inverted, transposed
 from sno.spaces.handover import hand_over
@@ -185,15 +185,14 @@ class Direct:
 
     @functools.cached_property
     def _slabs(self) -> list[Newton]:
-        """One for each piece in time. Where nothing names t, pieces of one length are the same."""
+        """One for each piece in time; those of one length are the same, as t is given to them."""
         assert self.time is not None
-        space, axis = self.space, self.space.axes[self.time]
+        space, axis, known = self.space, self.space.axes[self.time], {}
         assert isinstance(axis, Pieces)
-        timed, known = any(axis.names[0] in relation.names for relation in space.relations), {}
-        keys = [piece if timed else f"{half:.9e}" for piece, half in enumerate(axis.halves)]
+        keys = [f"{half:.9e}" for half in axis.halves]
         for piece, key in enumerate(keys):
             if key not in known:
-                own = Pieces(axis.names[0], axis.edges[piece : piece + 2].tolist(), axis.count)
+                own = Pieces(TIME, axis.edges[piece : piece + 2].tolist(), axis.count)
                 known[key] = Newton(space.with_axes([own if one is axis else one for one in space.axes]))
         return [known[key] for key in keys]
 
@@ -251,6 +250,9 @@ class Direct:
         assert self.time is not None
         time, parts, steps = self.time, [], []
         count = self._slabs[0].space.shape[time]
+        instance = replace(
+            instance, given={TIME: self.space.coordinates({}, instance.data[0])[TIME]} | instance.given
+        )
         before: tuple[Newton, Instance] | None = None
         for piece, slab in enumerate(self._slabs):
             own = instance.map(

@@ -1,5 +1,6 @@
 """A trained model, as users hold it."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ class Model:
     ) -> None:
         self.operator, self.name, self.command, self._linear = operator, name, command, linear
         self.problem = operator.problem
+        self.examples: Sequence[Mapping[str, Any]] = ()  # that it was sized on
 
     def __repr__(self) -> str:
         equation = self.problem.to_dict()["equation"]
@@ -70,4 +72,6 @@ def load(source: str | Path, device: str | torch.device = "cpu") -> Model:
     """Opens a run folder, a model file, or a shipped model by name."""
     device = usable_device(device)
     stored = file.read(source)
-    return Model(stored.operator.to(device), stored.name, stored.command)
+    model = Model(stored.operator.to(device), stored.name, stored.command)
+    model.examples = stored.examples
+    return model

@@ -27,10 +27,9 @@ _BALL_FEATURES = 1_300
 _BALL_BUDGET = 9_100  # features, those of the other axes included
 
 
-def default_grid(problem: Problem) -> Grid:
-    """Enough nodes for the prior's roughest draws and for the equation's own waves and layers."""
-    domain, dimensions = problem.domain, len(problem.coordinates)
-    grid: Grid = {}
+def _wanted(problem: Problem) -> dict[str, tuple[int, int]]:
+    """Per interval: the nodes for the prior's roughest draws, and for the equation's own waves and layers."""
+    domain, dimensions, wanted = problem.domain, len(problem.coordinates), {}
     for name in domain.intervals + domain.periodic:
         waves, decay = problem.typical.wavenumbers(name)
         drawn = 3.3 * max(problem.prior.scales[name]) * domain.half_length(name)
@@ -41,7 +40,15 @@ def default_grid(problem: Problem) -> Grid:
         )
         fronts = steepens and name != TIME and not problem.linear
         layers = 5 * decay if fronts else 0 if name in domain.periodic else 8 + 4 * math.sqrt(decay)
-        grid[name] = math.ceil(min(max(fewest, 8 + drawn, 12 + 1.2 * waves, layers), _BUDGET[1]))
+        own = min(max(12 + 1.2 * waves, layers), 1e9)
+        wanted[name] = math.ceil(max(fewest, 8 + drawn)), math.ceil(own)
+    return wanted
+
+
+def default_grid(problem: Problem) -> Grid:
+    """What is wanted, as far as a budget allows."""
+    domain, dimensions = problem.domain, len(problem.coordinates)
+    grid = {name: min(max(counts), _BUDGET[1]) for name, counts in _wanted(problem).items()}
     fixed: Grid = {}
     if domain.star:  # an odd number of angles leaves no Nyquist mode, which a corner would excite
         fixed = {"radius": 14, "angle": 105} if dimensions == 2 else {"radius": 11, "angle": 45}
@@ -54,6 +61,23 @@ def default_grid(problem: Problem) -> Grid:
         largest = max(grid, key=grid.__getitem__)
         grid[largest] -= 1
     return grid | fixed
+
+
+def grid_keys(problem: Problem) -> list[str]:
+    """The entry of a `Grid` that sizes each axis."""
+    domain = problem.domain
+    renamed = dict(zip(domain.star, ("radius", "angle"), strict=False)) | dict.fromkeys(domain.ball, "degree")
+    return list(dict.fromkeys(renamed.get(name, name) for name in domain.coordinates))
+
+
+def trimmed(problem: Problem, given: Mapping[str, int] | None) -> dict[str, tuple[int, int]]:
+    """The axes on which the derived grid has far fewer nodes than the equation asks for, and both counts."""
+    grid, wanted = default_grid(problem), _wanted(problem)
+    return {
+        name: (grid[name], count)
+        for name, (fewest, count) in wanted.items()
+        if name not in (given or {}) and count > max(fewest, 1.2 * grid[name])
+    }
 
 
 def checked_grid(problem: Problem, given: Mapping[str, int] | None) -> Grid:

@@ -16,7 +16,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from sno.errors import SnoError
 from sno.models.checks import check_entries
-from sno.models.defaults import complete
+from sno.models.defaults import chosen_path, complete
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, FinetuneSettings, OperatorSettings, Settings, Steps
 from sno.training.allocation import check_ranks
@@ -25,7 +25,7 @@ from sno.training.keys import FIXED_TRAINER_OPTIONS, check_key, flattened, merge
 from sno.training.options import Plan, WandbOptions, run_folder
 from sno.training.ranks import announce
 from sno.training.sizing.cases import checked_examples
-from sno.training.sizing.search import is_sized, unsized
+from sno.training.sizing.choice import caveats, search_for
 from sno.training.trainer import NUMBER_OPTIONS, TRAINER_DEFAULTS, check_trainer, stage_options
 
 SETTINGS = {
@@ -162,12 +162,12 @@ class FitCLI(LightningCLI):
         began = RunFolder(run_dir).linear_path() or (reused and RunFolder(reused).linear_path())
         if began == "dense" and not settings.operator.linear_path:  # once the only default
             settings.operator.linear_path = began
-        if is_sized(problem, settings, examples, bool(stated)):
-            check_entries(settings)
-            settings.operator.linear_path = "factored"
+        check_entries(settings)
+        if search := search_for(problem, settings, examples, bool(stated)):
+            settings.operator.linear_path = chosen_path(problem, settings, sized=True)
         else:
-            if stated:
-                announce(self.trainer, unsized(problem, examples))
+            for caveat in caveats(problem, settings, bool(stated)):
+                announce(self.trainer, caveat)
             settings, examples = complete(problem, settings), []
         config = {
             "name": name,
@@ -192,6 +192,7 @@ class FitCLI(LightningCLI):
             checkpoint_seconds=options.checkpoint_seconds,
             wandb=self.config_init.wandb,
             command=command,
+            search=search,
             examples=examples,
             tolerance=tolerance,
             # As it will be read back.

@@ -35,6 +35,7 @@ from sno.training.ranks import (
     on_rank_zero,
 )
 from sno.training.signals import Stopped, StopRequest, leave, listening
+from sno.training.sizing.cases import portable
 from sno.training.stages import Stages
 from sno.training.tracking import tracking
 
@@ -114,7 +115,16 @@ def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> No
             stages = Stages(cli, plan, folder, loggers, request)
             operator = stages.operator(stages.encoder())
             results = stages.results
-            on_rank_zero(trainer, lambda: save(operator, folder.model, name=plan.name, command=plan.command))
+            on_rank_zero(
+                trainer,
+                lambda: save(
+                    operator,
+                    folder.model,
+                    name=plan.name,
+                    command=plan.command,
+                    examples=portable(plan.examples),
+                ),
+            )
             on_rank_zero(trainer, lambda: folder.finish(stages.results))
     announce(trainer, closing_table(results, folder.model))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from sno.problem.statement import Problem
 from sno.settings import Settings
+from sno.training.sizing.search import Search
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Plan:
     checkpoint_seconds: float | None
     wandb: WandbOptions
     command: str
+    search: type[Search] | None
     examples: Sequence[Mapping[str, Any]]  # empty where nothing is to be sized
     tolerance: float | None
     config: dict[str, Any]  # all of the above and the Trainer's options, in a config file's form

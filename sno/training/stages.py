@@ -44,9 +44,9 @@ class Stages:
     def sized(self) -> Search | None:
         """Rank 0 solves the examples, and saves after each grid. The others read what it has reached."""
         plan, path, trainer = self.plan, self.folder.sizing, self.cli.trainer
-        if not plan.examples:
+        if plan.search is None:
             return None
-        search = Search(
+        search = plan.search(
             plan.problem, plan.settings, plan.examples, plan.tolerance, plan.seed, partial(announce, trainer)
         )
 

@@ -24,10 +24,16 @@ from sno.spaces.instance import Instance
 from sno.spaces.outline import Outline
 from sno.spaces.space import Space
 from sno.spaces.tensors import Table, along, transform
+from sno.training.sizing.cases import directly, further_cases
+from sno.trust import refinement
 
 DESCRIPTION = (
     "This problem has no independent reference. These are manufactured solutions from the model's own "
     "sampler,\nwith a seed that training never uses: they say nothing about inputs unlike the prior."
+)
+_FAMILY = (
+    "This problem has no independent reference. New instances like the examples are compared with the same "
+    "solver\non a finer grid. The manufactured solutions are exact, and come from the model's own sampler."
 )
 _NO_INPUTS = (
     "This problem has no independent reference, and one answer, whose error estimate is {}.\nThe grid is "
@@ -50,21 +56,42 @@ def suite(model: Model, settings: Settings) -> Suite:
         batch = sampler.draw(1, torch.Generator().manual_seed(seed))
         return batch.instance, batch.u
 
+    rows = [_row(name, count, draw, model)]
+    if model.examples and model.problem.inputs and model.operator.linear.exact:
+        rows, description = [_like_the_examples(model, settings), *rows], _FAMILY
+    return Suite(description, rows)
+
+
+def _like_the_examples(model: Model, settings: Settings) -> Row:
+    """New mixtures of the examples and draws of the ranges, in their first window."""
+    space, count = model.operator.space, settings.instances(10)
+    examples = [{name: x for name, x in one.items() if name != "until"} for one in model.examples]
+    seed = int(random_stream(settings.seed, "like the examples").integers(2**31, 2**62))
+    cases, fine = further_cases(model.problem, examples, count, seed), refinement.finer(space)
+
+    def solved(index: int) -> tuple[Instance, torch.Tensor]:
+        (own,) = cases[index].solve(space, [], directly(space))
+        (better,) = cases[index].solve(fine, [refinement.moved(own.u, space, fine)], directly(fine, 1e-7))
+        return own.instance, refinement.moved(better.u, fine, space)
+
+    return _row("like the examples", count, solved, model)
+
+
+def _row(name: str, count: int, draw: Callable[[int], tuple[Instance, torch.Tensor]], model: Model) -> Row:
+    space = model.operator.space
+
     def take(part: slice) -> Instances:
         instances, solutions = zip(*map(draw, range(count)[part]), strict=True)
-        given = _OnGrid(space, _joined(instances))
-        weights = space.weight_table.array.ravel()
-        reference = _physical(space, torch.cat(solutions))
         return _Drawn(
             {},
-            reference,
-            weights=weights,
+            _physical(space, torch.cat(solutions)),
+            weights=space.weight_table.array.ravel(),
             parts=space.problem.unknowns,
-            given=given,
+            given=_OnGrid(space, _joined(instances)),
             basis=model.operator.basis,
         )
 
-    return Suite(description, [Row(name, count, take, chunk=25)])
+    return Row(name, count, take, chunk=25)
 
 
 def _physical(space: Space, u: torch.Tensor) -> np.ndarray:

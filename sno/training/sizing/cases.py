@@ -1,7 +1,8 @@
 """The instances that a model is sized on: the examples, draws of the ranges, and mixtures of both."""
 
+import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,8 +23,12 @@ from sno.solving.rollout import window_shifts
 from sno.spaces.handover import hand_over
 from sno.spaces.instance import Instance
 from sno.spaces.space import Space
+from sno.trust.assessment import judged_sizes
 
 Example = Mapping[str, Any]
+Solver = Callable[
+    [Instance, Tensor | None], tuple[Tensor, Tensor]
+]  # with a guess -> a `Window`'s u and steps
 
 _MOST_CORNERS = 4
 _OFFSET = 3.0  # a condition whose mean is so many times its spread varies about that mean
@@ -45,7 +50,7 @@ class Case:
     parts: tuple[tuple[float, Example], ...]
     scale: float = 1.0
 
-    def solve(self, space: Space, guesses: Sequence[Tensor], tolerance: float) -> list[Window]:
+    def solve(self, space: Space, guesses: Sequence[Tensor], solver: Solver) -> list[Window]:
         """`guesses` may have fewer windows. After one that has not converged, no more are tried."""
         until = self.parts[0][1].get("until")
         given = [
@@ -61,7 +66,7 @@ class Case:
                     space, found[-1].u, found[-1].instance, instance, shift - shifts[window - 1]
                 )
             guess = guesses[window] if window < len(guesses) else None
-            u, steps = direct_for(space).solve(instance, guess, tolerance)
+            u, steps = solver(instance, guess)
             found.append(Window(instance, u, steps[0]))
             if not converged(found):
                 break
@@ -82,8 +87,23 @@ class Case:
                 )
                 data[index] = data[index] + (self.scale - 1) * (data[index] - mean * based)
         return Instance(
-            data, {name: total([one.given[name] for one in instances]) for name in instances[0].given}
+            data,
+            {name: total([one.given[name] for one in instances]) for name in instances[0].given},
+            instances[0].shape,
         )
+
+
+def directly(space: Space, tolerance: float = 1e-9) -> Solver:
+    return functools.partial(direct_for(space).solve, tolerance=tolerance)
+
+
+def sizes(space: Space, windows: Sequence[Window]) -> tuple[Tensor, Tensor]:
+    """Per unknown, over all windows: the norm, and that of the variation."""
+    u = torch.cat([window.u for window in windows])
+    weights = space.weight_table.like(u)
+    norms, means = ((weights * x).flatten(2).sum(2).sum(0, keepdim=True) for x in (u.square(), u))
+    size, variation = judged_sizes(norms.sqrt(), means / len(u) ** 0.5)
+    return size[0], variation[0]
 
 
 def converged(windows: Sequence[Window]) -> bool:
@@ -100,6 +120,15 @@ def checked_examples(problem: Problem, block: object) -> list[Example]:
     needed = [name for name in problem.inputs if name not in problem.ranges]
     sample = "{" + ", ".join(f"{name}: 0" for name in needed) + "}"
     return [keys.mapping(one, f"examples[{i}]", sample, allowed, needed) for i, one in enumerate(block)]
+
+
+def portable(examples: Sequence[Example]) -> list[Example]:
+    """Those that a model file can hold: numbers and formulas, which need nothing beside it."""
+    return [
+        one
+        for one in examples
+        if all(isinstance(x, int | float | str) and not is_file(x) for x in one.values())
+    ]
 
 
 def formulas_of(problem: Problem, examples: Sequence[Example]) -> list[sympy.Expr]:

@@ -66,7 +66,9 @@ def tails(space: Space, u: Tensor) -> list[np.ndarray]:
         if isinstance(axis, Pieces):  # two degrees, since a symmetric function has only every other one
             top = energy.unflatten(1, (axis.count, -1))[:, -2:].sum(1)
         else:
-            top = energy[:, -max(4, axis.size // 8) :].sum(1, keepdim=True)
+            kept = axis.roughness[: axis.size - axis.spare]
+            levels = np.unique(kept)
+            top = energy[:, np.flatnonzero(kept >= levels[-max(2, len(levels) // 8)])].sum(1, keepdim=True)
         found.append(top.sqrt().amax(0).numpy())
     return found
 
