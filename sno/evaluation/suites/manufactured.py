@@ -46,7 +46,7 @@ def suite(model: Model, settings: Settings) -> Suite:
     sampler = model.operator.encoder.sampler(torch.float64)
     name, description = "manufactured, from the prior", DESCRIPTION
     if not model.problem.inputs:
-        smoothest = {x: (min(scales),) for x, scales in sampler.prior.scales.items()}
+        smoothest = {x: tuple(sorted(scales)[:1]) for x, scales in sampler.prior.scales.items()}
         sampler.prior, name = replace(sampler.prior, scales=smoothest), "manufactured, smooth"
         description = _NO_INPUTS.format(percent(model.solve().error_estimate))
 

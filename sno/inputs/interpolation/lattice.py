@@ -13,7 +13,6 @@ from torch import Tensor
 from torch.nn.functional import grid_sample
 
 from sno.inputs.interpolation.axis import SampleAxis
-from sno.spaces.tensors import along
 
 FEWEST_CELLS, MOST_CELLS = 40, 512
 GHOSTS = 2  # coefficients beyond each end, which carry the spline one cell past it
@@ -57,7 +56,9 @@ def _coefficients(axes: list[SampleAxis], lattices: list[np.ndarray], block: Ten
             inside = slice(*np.searchsorted(lattice, axis.nodes[[0, -1]]).tolist())
             lines = axis.whole().contract(block.unsqueeze(1 + 2 * dim), lattice, second, judged=inside)
             block = lines.squeeze(1 + 2 * dim)
-        block = along(block.float(), _prefilter(len(lattice), block.device), dim)
+        # One product per instance, so that its rounding does not depend on the rest of the batch.
+        matrix = _prefilter(len(lattice), block.device).expand(len(block), -1, -1)
+        block = block.float().bmm(matrix.mT) if dim else matrix.bmm(block.float())
     return block
 
 
