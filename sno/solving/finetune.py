@@ -68,7 +68,7 @@ class Equations:
         return gmres(self.jacobian(coefficients), -defect, tolerance, min(steps, defect.shape[1]))
 
     def _add_responses(self, total: Tensor, departures: dict[int, Tensor]) -> Tensor:
-        return total + self.linear.respond_all(departures)
+        return total + self.linear.respond_all(departures) if departures else total
 
 
 @full_precision
