@@ -92,7 +92,9 @@ class Direct(Correction):
         super().__init__(linear, settings, passes=1)
         nonlinear = not linear.space.problem.linear
         self.embed_estimate = (
-            Linear(self.embeddings[0].in_features, derived(settings.width), bias=False) if nonlinear else None
+            Linear(self.tokens.size * len(self.equations), derived(settings.width), bias=False)
+            if nonlinear
+            else None
         )
         # With nothing that varies, the linear path is already close to the best possible answer.
         self.gain = 1.0 if linear.linearisation.varying else 1e-3

@@ -90,7 +90,7 @@ class SeparablePath(LinearPath):
         self.time = space.axis_of(START)
         self.faces: list[list[int]] = [[] for _ in space.axes]  # per axis: its conditions' relations
         for index, relation in enumerate(space.relations):
-            if relation.face is not None:
+            if isinstance(relation.face, Face):
                 self.faces[space.axis_of(relation.face)].append(index)
         self.modes = {
             index: _Modes(len(axis.nodes), axis.size, len(self.faces[index]))

@@ -37,7 +37,7 @@ def read_equations(
 
     A single equation has the side f if its source is f times a number, or if it has none and f is free.
     """
-    equations, fluxes, sourceless, f = [], {}, False, symbol("f")
+    equations, fluxes, sourceless, f = [], dict[Relation, int](), False, symbol("f")
     for index, (left, right) in enumerate(sides):
         key = left[1]
         stated = names.read(*left) - names.read(*right)

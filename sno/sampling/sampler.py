@@ -89,8 +89,8 @@ class Sampler(nn.Module):
             state = u if own is networks else [network.derivative for network in own]
             values = self._right_side(relation, collapsed, own, state, instance, draws.like)
             instance.data.append(values.expand(count, *space.shape_of(relation.face)))
-        values = [unknown(space.zero) for unknown in u]
-        batch = Batch(instance, torch.stack(values, 1) if len(values) > 1 else values[0][:, None])
+        drawn = [unknown(space.zero) for unknown in u]
+        batch = Batch(instance, torch.stack(drawn, 1) if len(drawn) > 1 else drawn[0][:, None])
         return batch if self.family is None else _finite(batch)
 
     def draw_parts(

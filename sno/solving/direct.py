@@ -248,16 +248,14 @@ class Direct:
         self, instance: Instance, guess: Tensor | None, tolerance: float
     ) -> tuple[Tensor, list[float]]:
         assert self.time is not None
-        time, parts, steps = self.time, [], []
+        time, parts, steps = self.time, list[Tensor](), list[float]()
         count = self._slabs[0].space.shape[time]
         instance = replace(
             instance, given={TIME: self.space.coordinates({}, instance.data[0])[TIME]} | instance.given
         )
         before: tuple[Newton, Instance] | None = None
         for piece, slab in enumerate(self._slabs):
-            own = instance.map(
-                lambda x, at=piece * count: x.narrow(time + 1, at, count) if x.shape[time + 1] > 1 else x
-            )  # type: ignore[misc]
+            own = instance.map(functools.partial(_part, time + 1, piece * count, count))
             if before is not None:
                 previous = before[0].space
                 length = previous.axes[time].bounds[1] - previous.axes[time].bounds[0]
@@ -284,6 +282,10 @@ class Direct:
             (factor,) = space.relations[index].constant_slopes.values()
             held[:, unknown] += 0 if order else instance.data[index] / (factor * space.units[unknown])
         return held
+
+
+def _part(dimension: int, start: int, count: int, values: Tensor) -> Tensor:
+    return values.narrow(dimension, start, count) if values.shape[dimension] > 1 else values
 
 
 def direct_for(space: Space) -> Direct:

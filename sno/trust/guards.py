@@ -56,9 +56,9 @@ def _unbalanced(linear: LinearPath, instance: Instance, best: Tensor) -> Tensor:
     largest, flags = u.abs().flatten(1).amax(1).reshape(-1, *(1,) * len(space.axes)), []
     for equation, side in zip(space.equations, instance.data, strict=False):
         residual = (side - evaluate(equation.expression, lookup)).flatten(1).abs().median(1).values
-        sizes = side.abs() + abs(evaluate(equation.offset, lookup))
+        sizes = side.abs() + (u.new_zeros(()) + evaluate(equation.offset, lookup)).abs()
         for name, orders in equation.terms.items():  # the floor is for an equation whose terms all vanish
             floor = _FLOOR * largest * space.units[equation.owners[name]] * math.prod(map(pow, rates, orders))
-            sizes = sizes + abs(evaluate(equation.slopes[name], lookup)) * (lookup(name).abs() + floor)
+            sizes = sizes + ((lookup(name).abs() + floor) * evaluate(equation.slopes[name], lookup)).abs()
         flags.append(residual > _IMBALANCE * (weights * sizes).flatten(1).sum(1))
     return torch.stack(flags).any(0)

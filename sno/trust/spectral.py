@@ -83,7 +83,8 @@ class SpectralAudit(Audit):
         changes = torch.zeros(len(inputs), len(names), dtype=torch.float64)
 
         def functions(instance: Instance) -> list[Tensor]:
-            return [*instance.data, *map(instance.given.get, space.problem.fields), *instance.shape.values()]
+            fields = [instance.given[name] for name in space.problem.fields]
+            return [*instance.data, *fields, *instance.shape.values()]
 
         for shift in self.shifts:
             for rows in self.solver.chunks(len(inputs)):

@@ -9,7 +9,7 @@ the modes of the second derivative on an interval, and by the Schur form of the 
 import functools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -25,7 +25,7 @@ from sno.spaces.space import Space
 from sno.spaces.tensors import Table, along, once_each, spread
 
 Slopes = Sequence[Mapping[str, Tensor]]  # per relation and term, (1, *the place's shape) or broadcastable
-Sparse = scipy.sparse.csr_array
+Sparse: TypeAlias = scipy.sparse.csr_array
 
 _ROUNDING = 1e-10  # of the terms in a product: what is left between modes that do not couple
 
@@ -192,7 +192,7 @@ class Collocation:
 
     def _take(self, equation: int, axis: int, node: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows of a plane of nodes that nothing has taken yet, and their places in the plane."""
-        plane = (equation, *[slice(None)] * axis, slice(node, node + 1))
+        plane: tuple[int | slice, ...] = (equation, *[slice(None)] * axis, slice(node, node + 1))
         places = np.flatnonzero(self._free[plane])
         self._free[plane] = False
         return self._numbers[plane].ravel()[places], places
@@ -283,7 +283,8 @@ class Collocation:
     @functools.cached_property
     def _joins(self) -> list[tuple[tuple[int, str, str] | None, scipy.sparse.coo_array]]:
         """The rows inside. A part that names (equation, term, term) is scaled by their slopes' ratio."""
-        space, parts = self.space, []
+        space = self.space
+        parts: list[tuple[tuple[int, str, str] | None, scipy.sparse.coo_array]] = []
         for slot, piece, order, (rows, nodes) in self._seams:
             axis, unknown = space.axis_of(slot.face), self.layout.pairing[slot.equation]
 
@@ -434,8 +435,8 @@ class Factors:
                     (factor,) = space.relations[source].constant_slopes.values()
                     start = sides[source].expand(-1, *space.shape_of(START))
                     start = space.along_axes(start, (*orders[: own.time], 0, *orders[own.time + 1 :]))
-                    jump = np.linalg.matrix_power(own.in_time, orders[own.time] - 1 - lower)[:, 0]
-                    jump = torch.from_numpy(jump * own._pieces(own.time).penalties[0] / factor).to(start)
+                    column = np.linalg.matrix_power(own.in_time, orders[own.time] - 1 - lower)[:, 0]
+                    jump = torch.from_numpy(column * own._pieces(own.time).penalties[0] / factor).to(start)
                     values = space.restrict(
                         start * spread(jump[None], own.time, len(own.shape)), relation.face
                     )
