@@ -17,7 +17,7 @@ from sno.spaces.tensors import Table
 _GROWTH = 1.0005  # per window
 _ROUGH = 0.8  # of the degrees in time
 _UNRESOLVED = 1e-3  # share of a solution that lies in higher ones
-_EXPLAINS = 20.0  # the most growth, as a logarithm, that such a share can be the cause of, per unit
+_EXPLAINS = 100.0  # the most growth, as a logarithm, per unit of that share; the riser has a mode at 23
 _ROWS = 64
 
 

@@ -70,3 +70,11 @@ def test_chaos_is_not_trusted_past_its_horizon(quick):
     assert model.solve(f="cos(2*t)", u0=1, v0=0, until=44).trusted
     assert model.solve(f="8*cos(2*t)", u0=1, v0=0, until=10).trusted
     assert "chaos" in " ".join(model.solve(f="8*cos(2*t)", u0=1, v0=0, until=44).warnings)
+
+
+@pytest.mark.parametrize("rate", [0.5, 8])
+def test_a_mode_that_grows_in_the_equation_is_not_taken_for_spurious(quick, rate):
+    conditions = {"u0": {"at": "t = 0", "gives": "u"}, "ends": {"at": "boundary", "gives": "u", "equals": 0}}
+    problem = {"equation": f"u_t = u_xx + {rate + 1}*u", "domain": {"t": [0, 1], "x": [0, np.pi]}}
+    model = Model(quick(problem | {"conditions": conditions}, {"grid": {"t": 24, "x": 16}}))
+    assert model.solve(u0="sin(x)", until=3)([[3, np.pi / 2]]) == pytest.approx(np.exp(3 * rate), rel=1e-2)
