@@ -68,7 +68,7 @@ def spurious_modes(linear: LinearPath, responses: Tensor) -> tuple[Table, Table]
     def rough_part(coefficients: Tensor) -> Tensor:
         modes = basis.modes(coefficients.reshape(-1, basis.size)).movedim(time + 1, -1)
         kept = (modes @ roughest @ roughest.T).movedim(-1, time + 1)
-        return kept[:, *map(torch.from_numpy, basis.indices)].reshape(coefficients.shape)
+        return kept.flatten(1)[:, basis.order[: basis.size].cpu()].reshape(coefficients.shape)
 
     if len(solutions):
         share = torch.hypot(rough_part(solutions.real).norm(dim=1), rough_part(solutions.imag).norm(dim=1))

@@ -94,6 +94,7 @@ class Evolution:
 
         def residual(relation: Relation) -> Tensor:
             values = sides.get(relation, 0) - evaluate(relation.expression, lookups[relation])
+            assert isinstance(values, Tensor)
             return self._tested(values.expand(len(u), *self.moments.shape_of(relation.face)))
 
         sources = torch.cat([residual(one)[:, 1:-1] for one in space.equations], 2)

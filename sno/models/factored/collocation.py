@@ -113,7 +113,7 @@ class Collocation:
         return schur_by_pieces(self.in_time, self._pieces(self.swept).count)
 
     def _modes(self, axis: int) -> tuple[Table, Table]:
-        """On an interval, the two ends keep their places, and the modes between meet the conditions at zero."""
+        """On an interval, the ends keep their places, and the modes between meet the conditions at zero."""
         own = self.space.axes[axis]
         if own.period:
             return own.analysis, Table(own.table())
