@@ -161,7 +161,7 @@ class FitCLI(LightningCLI):
         reused = Path(options.reuse_encoder).expanduser() if options.reuse_encoder else None
         began = RunFolder(run_dir).linear_path() or (reused and RunFolder(reused).linear_path())
         if began == "dense" and not settings.operator.linear_path:  # once the only default
-            settings.operator.linear_path = began
+            settings.operator.linear_path = "dense"
         check_entries(settings)
         if search := search_for(problem, settings, examples, bool(stated)):
             settings.operator.linear_path = chosen_path(problem, settings, sized=True)

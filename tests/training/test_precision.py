@@ -99,7 +99,7 @@ def test_chunks_grow_with_a_gpus_memory(monkeypatch):
     def rows(device, gigabytes=0):
         memory = SimpleNamespace(total_memory=gigabytes * 2**30)
         monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: memory)
-        space, linear = SimpleNamespace(size=2000), SimpleNamespace(fewest_rows=12)
+        space, linear = SimpleNamespace(size=2000, unknowns=1), SimpleNamespace(fewest_rows=12)
         operator = SimpleNamespace(device=torch.device(device), space=space, linear=linear)
         return Marcher(operator).chunks(40_000)[0].stop
 
