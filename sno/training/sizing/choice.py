@@ -15,7 +15,7 @@ from sno.training.sizing.trials import TrialSearch
 def search_for(
     problem: Problem, settings: Settings, examples: Sequence[Example], stated: bool
 ) -> type[Search] | None:
-    """`stated` says that the config has `examples` or a `tolerance`. Else a grid or a prior means just that."""
+    """`stated` says that the config has `examples` or a `tolerance`. Else a grid or prior means just that."""
     chosen = settings.encoder.grid or "prior" in problem.to_dict()
     if not examples or (chosen and not stated and len(problem.unknowns) == 1):
         return None
@@ -32,7 +32,7 @@ def caveats(problem: Problem, settings: Settings, stated: bool) -> list[str]:
         remedy = "Set encoder.grid."
     found = [f"warning: the grid is NOT sized to a tolerance. {remedy}"] * stated
     return found + [
-        f"warning: the grid has {count} nodes along {name}, where the equation's own waves or layers may need "
-        f"{wanted}. {remedy}"
+        f"warning: the grid has {count} nodes along {name}, where the equation's own waves or layers may "
+        f"need {wanted}. {remedy}"
         for name, (count, wanted) in trimmed(problem, settings.encoder.grid).items()
     ]

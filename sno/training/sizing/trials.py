@@ -1,4 +1,4 @@
-"""Sizing for the regression, which serves balls and stars: a model without a network is tried on each grid."""
+"""Sizing for the regression, as on balls and stars: a model without a network is tried on each grid."""
 
 import math
 from dataclasses import replace
