@@ -42,7 +42,7 @@ _NO_INPUTS = (
 
 
 def suite(model: Model, settings: Settings) -> Suite:
-    space, count = model.operator.space, settings.instances(100)
+    count = settings.instances(100)
     sampler = model.operator.encoder.sampler(torch.float64)
     name, description = "manufactured, from the prior", DESCRIPTION
     if not model.problem.inputs:

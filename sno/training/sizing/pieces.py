@@ -27,6 +27,7 @@ _LARGEST_SYSTEM = {0: 600_000, 1: 100_000, 2: 45_000}
 _LARGEST_DEEP_SYSTEM = 16_000
 _LARGEST = 4_000_000
 _LEVELS = 40
+_WORTHWHILE = 3.0
 _ROUGH = 3e-3  # a tail at which a front is no longer held
 _RETRIES = 16  # finer grids on which Newton's method may fail
 
@@ -121,8 +122,10 @@ class PieceSearch(Search):
         now, found = self.progress, self._tails(space, solved)
         tail = float(np.linalg.norm(np.concatenate(found)))
         self.say(f"sizing: {grid}; the highest degrees hold {tail:.1e}")
+        # At a singularity each grid gains little, so there only the smallest are a bargain.
+        bargains, now.tail = _BARGAINS[: 3 if _WORTHWHILE * tail < now.tail else 1], tail
         if now.level < _LEVELS:
-            for most, share in (*_BARGAINS, (_LARGEST, now.strictness)):
+            for most, share in (*bargains, (_LARGEST, now.strictness)):
                 goal = max(min(share, now.strictness) * self.tolerance, 1e-11)
                 following = self._refined(grid, _marks(found, goal)) if tail > goal else grid
                 if (

@@ -44,6 +44,7 @@ class Progress:
     answers: list[list[Tensor]] = field(default_factory=list)  # by case and window, on this grid
     level: int = 0
     failures: int = 0
+    tail: float = 1.0  # on the grid before
     strictness: float = 1.5  # the tails' goal over the error's
     summary: str = ""  # once the search has ended
     given: dict[str, Tensor] = field(default_factory=dict)  # the family's, once it is solved
