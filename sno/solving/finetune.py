@@ -100,7 +100,9 @@ def _with_own_factors(equations: Equations, guess: Tensor, steps: int, tolerance
     result = _newton(equations, guess, min(steps, _PATIENCE) * (len(guess) > _OWN_FACTORS), tolerance)
     if len(rows := (~(result.defect <= tolerance)).nonzero()[:, 0]):
         start = torch.where((result.defect < 1e-3)[:, None], result.coefficients, guess)[rows]
-        u, left = direct_for(basis.space).solve(equations.instance[rows], basis.unknowns(start), tolerance)
+        u, left = direct_for(basis.space).solve(
+            equations.instance[rows], basis.unknowns(start), 100 * tolerance
+        )  # it takes its last step too
         result.coefficients[rows], result.defect[rows] = (
             basis.coefficients(u.to(guess)),
             left.amax(1).to(guess),

@@ -60,6 +60,8 @@ class Sweep:
     ) -> None:
         self.matrices, (triangle, self.unitary) = matrices, schur
         self.powers = [np.linalg.matrix_power(triangle, power) for power in range(len(matrices))]
+        rows, columns = np.nonzero(self.powers[-1])
+        self.reach = int(max(rows - columns, default=0))  # how many nodes back the derivatives go
         self.values, known = triangle.diagonal(), {}
         self.factors: list[Factorisation] = []
         for value in self.values:
@@ -81,14 +83,18 @@ class Sweep:
             return self.factors[0].solve(sides[0], transposed)[None]
         unitary = self.unitary.conj() if transposed else self.unitary
         found = np.tensordot(unitary.conj().T, sides, 1)
+        matrices = [matrix.T if transposed else matrix for matrix in self.matrices[1:]]
         for node in range(len(found))[:: -1 if transposed else 1]:
-            for power, matrix in zip(self.powers[1:], self.matrices[1:], strict=True):
-                couplings = power[:, node] if transposed else power[node]
-                if len(earlier := np.setdiff1d(np.flatnonzero(couplings), node)):
-                    near = slice(earlier[0], earlier[-1] + 1)
-                    found[node] -= (matrix.T if transposed else matrix) @ np.tensordot(
-                        couplings[near], found[near], 1
-                    )
+            earlier = (
+                slice(node + 1, node + 1 + self.reach)
+                if transposed
+                else slice(max(node - self.reach, 0), node)
+            )
+            for power, matrix in zip(self.powers[1:], matrices, strict=True):
+                couplings = power[earlier, node] if transposed else power[node, earlier]
+                found[node] -= matrix @ (couplings @ found[earlier].reshape(-1, found[0].size)).reshape(
+                    found[0].shape
+                )
             turn = np.conj if self.values[node].imag < 0 else np.asarray
             found[node] = turn(self.factors[node].solve(turn(found[node]), transposed))
         return np.tensordot(unitary, found, 1).real

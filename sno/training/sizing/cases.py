@@ -93,7 +93,7 @@ class Case:
         )
 
 
-def directly(space: Space, tolerance: float = 1e-9) -> Solver:
+def directly(space: Space, tolerance: float = 1e-7) -> Solver:
     return functools.partial(direct_for(space).solve, tolerance=tolerance)
 
 
