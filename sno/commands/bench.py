@@ -14,7 +14,15 @@ from sno.commands import add_device
 from sno.errors import SnoError, suggestion
 from sno.evaluation.bench import CASES
 
-GROUPS = ("pairs", "step", "solve", "scaling", "startup", "fno")  # the last is slow, and runs only if named
+GROUPS = (
+    "pairs",
+    "step",
+    "solve",
+    "scaling",
+    "nodes",
+    "startup",
+    "fno",
+)  # the last is slow, and runs only if named
 MOST_INSTANCES = 2_000
 
 

@@ -48,13 +48,14 @@ class Basis(nn.Module):
     order: Tensor  # flat indices of all modes: the basis, then the rest, each in ascending order
     variances: Tensor  # in that order
 
-    def __init__(self, space: Space, size: int) -> None:
+    def __init__(self, space: Space, size: int, ranked: bool = True) -> None:
+        """Only a regression needs the modes `ranked` by variance, so only then is that stored."""
         super().__init__()
         self.space, self.size, self.total = space, size, size * space.unknowns
         self.spectra = nn.ModuleList(Spectrum(axis.size) for axis in space.axes)
         self.modal_shape = tuple(axis.size for axis in space.axes)
-        self.register_buffer("order", torch.arange(int(np.prod(self.modal_shape))))
-        self.register_buffer("variances", torch.ones(len(self.order), dtype=torch.float64))
+        self.register_buffer("order", torch.arange(int(np.prod(self.modal_shape))), ranked)
+        self.register_buffer("variances", torch.ones(len(self.order), dtype=torch.float64), ranked)
         self.register_load_state_dict_post_hook(_retabulate)
         self.tabulate(rotated=False)
 

@@ -102,7 +102,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     usable = math.prod(axis.size - axis.spare * dense for axis in space.axes)
     values = space.size * space.unknowns
     line, large = len(space.axes) == 1 and space.size < 1000, values > 5000
-    # One matrix is the whole answer to a linear problem on a fixed domain: there is little left to learn.
+    # One matrix is the whole answer to a linear problem on a fixed domain: there is nothing left to learn.
     varies = any(space.varying(relation) for relation in space.relations)
     most = _LARGEST_DERIVED_BASIS * (1 if varies else 2) // space.unknowns
     _fill(encoder, size=min(usable, most) if dense else usable)
@@ -127,7 +127,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
         batch_size=64 if line else 16,
     )
     steps = 3500 if line else 400 if large else 800
-    _fill(settings.steps, encoder=40, operator=steps if varies else 60)
+    _fill(settings.steps, encoder=40, operator=steps if varies else 0)
     newton = settings.finetune.method == "newton"
     _fill(settings.finetune, steps=40 if newton else 100, tolerance=1e-8 if line else 1e-5)
     check_settings(space, settings, usable)

@@ -22,7 +22,9 @@ class FunctionEncoder(LightningModule):
         super().__init__()
         self.problem, self.settings = problem, settings
         self.space = space_of(problem, settings)
-        self.basis = Basis(self.space, derived(settings.encoder.size))
+        self.basis = Basis(
+            self.space, derived(settings.encoder.size), settings.operator.linear_path != "factored"
+        )
         self.size = self.basis.total  # of the coefficients that `encode` gives
         examples = settings.encoder.examples
         self.family = Family(self.space, examples) if examples else None

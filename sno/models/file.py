@@ -50,7 +50,7 @@ def save(
         "uses_network": operator.uses_network,
         "examples": list(examples),
     }
-    tensors = {key: value.detach().cpu().contiguous() for key, value in operator.state_dict().items()}
+    tensors = {key: value.detach().cpu().contiguous() for key, value in _stored(operator).items()}
     partial = Path(f"{path}.partial")
     try:
         with partial.open("wb") as file:
@@ -60,6 +60,12 @@ def save(
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _stored(operator: OperatorTransformer) -> dict[str, torch.Tensor]:
+    """A network that was never trained is left out."""
+    trained = bool(operator.settings.steps.operator)
+    return {key: x for key, x in operator.state_dict().items() if trained or not key.startswith("network.")}
 
 
 def locate(source: str | Path) -> Path:
@@ -136,6 +142,9 @@ def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTra
             {key[len(prefix) :]: value for key, value in tensors.items() if key.startswith(prefix)}
         )
         operator = build_operator(encoder, settings)
-    operator.load_state_dict(tensors)
+    stored = _stored(operator)
+    operator.load_state_dict(
+        {key: x for key, x in operator.state_dict().items() if key not in stored} | tensors
+    )
     operator.uses_network = bool(description["uses_network"])
     return operator.requires_grad_(False).eval()

@@ -159,9 +159,11 @@ class FitCLI(LightningCLI):
         stated = {"examples": self.given.get("examples"), "tolerance": tolerance}
         stated = {key: value for key, value in stated.items() if value is not None}
         reused = Path(options.reuse_encoder).expanduser() if options.reuse_encoder else None
-        began = RunFolder(run_dir).linear_path() or (reused and RunFolder(reused).linear_path())
-        if began == "dense" and not settings.operator.linear_path:  # once the only default
-            settings.operator.linear_path = "dense"
+        RunFolder(run_dir).continued(settings)
+        if reused:
+            steps = settings.steps.operator
+            RunFolder(reused).continued(settings)
+            settings.steps.operator = steps
         check_entries(settings)
         if search := search_for(problem, settings, examples, bool(stated)):
             settings.operator.linear_path = chosen_path(problem, settings, sized=True)

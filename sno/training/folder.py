@@ -30,6 +30,7 @@ _WEIGHTY = (
     "gradient_clip_algorithm",
 )
 _ORDERED = ("domain", "conditions", "fields", "parameters")
+_LINEAR_STEPS = 60  # what format 1 trained a linear problem for
 VISIBLE_SECONDS = 10  # for a new file to show on another node
 
 
@@ -49,11 +50,15 @@ class RunFolder:
     def checkpoint(self, stage: str) -> Path:
         return self.root / stage / "last.ckpt"
 
-    def linear_path(self) -> str | None:
-        """The one that a run in this folder began with."""
+    def continued(self, settings: Settings) -> None:
+        """Fills in what a run in this folder began with, where earlier releases derived something else."""
         if not (self.config.is_file() and any(path.exists() for path in self._work())):
-            return None
-        return (read_config(self.config)[1].get("operator") or {}).get("linear_path", "dense")
+            return
+        began = merged({"operator": {"linear_path": "dense"}}, read_config(self.config)[1])
+        if began["operator"]["linear_path"] == "dense":
+            settings.operator.linear_path = settings.operator.linear_path or "dense"
+        if settings.steps.operator is None and (began.get("steps") or {}).get("operator") == _LINEAR_STEPS:
+            settings.steps.operator = _LINEAR_STEPS
 
     def _work(self) -> list[Path]:
         return [self.model, self.trained_encoder, self.checkpoint("encoder"), self.checkpoint("operator")]

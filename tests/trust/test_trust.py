@@ -110,3 +110,66 @@ def test_a_source_that_is_rough_only_through_the_nonlinear_term_raises_no_alarm(
     u, x = "sin(45 * x)", np.linspace(-1, 1, 500)  # the grid holds u, but not its cube
     solution = sno.load("reaction_diffusion").solve(f=f"-202.5 * {u} - {u}^3", left=u, right=u)
     assert np.abs(solution(x) - np.sin(45 * x)).max() < 1e-5 and solution.error_estimate < 1e-5
+
+
+STRING = {
+    "equation": "u_tt - 100^2*u_xx = f",
+    "domain": {"t": [0, 1], "x": [0, 1]},
+    "conditions": {
+        "ends": {"at": "boundary", "gives": "u", "equals": 0},
+        "u0": {"at": "t = 0", "gives": "u", "equals": 0},
+        "v0": {"at": "t = 0", "gives": "u_t", "equals": 0},
+    },
+}
+
+
+@pytest.mark.parametrize("path", ["dense", "factored"])
+def test_a_vibration_that_the_grid_in_time_cannot_hold_is_estimated(quick, path):
+    model = Model(quick(STRING, {"grid": {"t": 70, "x": 12}}, linear_path=path))
+    solution, t, w = model.solve(f="sin(pi*x)*sin(60*t)"), np.linspace(0, 1, 4001), 100 * np.pi
+    exact = (np.sin(60 * t) - 60 / w * np.sin(w * t)) / (w**2 - 60**2)
+    error = np.linalg.norm(solution.on_grid(t=t, x=[0.5])[:, 0] - exact) / np.linalg.norm(exact)
+    assert error > 0.15 and not solution.trusted and error / 3 < solution.error_estimate < 3 * error
+
+
+def test_a_vibration_that_starts_at_a_cut_is_missed_by_no_check(quick):
+    start = {"at": "t = 0", "gives": ["u", "u_t"], "equals": 0}
+    problem = {
+        "equation": "u_tt + 1e10*u = step(t - 0.5)",
+        "domain": {"t": [0, 1]},
+        "conditions": {"s": start},
+    }
+    solution = Model(quick(problem, {"grid": {"t": 12}, "cuts": {"t": [0.5]}})).solve()
+    assert solution.error_estimate > 0.2 and "grid in time" in solution.warnings[0]
+
+
+def test_a_short_window_keeps_the_real_solution(quick):
+    problem = {
+        "equation": "u_t + u*u_x - 0.01/pi*u_xx = 0",
+        "domain": {"t": [0, 0.04], "x": [-1, 1], "periodic": ["x"]},
+        "conditions": {"u0": {"at": "t = 0", "gives": "u"}},
+    }
+    solution = Model(quick(problem, {"grid": {"t": 8, "x": 101}})).solve(u0="-sin(pi*x)", until=0.2)
+    x, nu = np.linspace(-1, 1, 41)[:, None], 0.01 / np.pi
+    nodes, weights = np.polynomial.hermite.hermgauss(100)  # Cole and Hopf's integral
+    y = x - 2 * np.sqrt(0.2 * nu) * nodes
+    kernel = weights * np.exp(-np.cos(np.pi * y) / (2 * np.pi * nu))
+    exact = -(np.sin(np.pi * y) * kernel).sum(1) / kernel.sum(1)
+    assert solution.on_grid(t=[0.2], x=x)[0] == pytest.approx(exact, abs=3e-4) and solution.trusted
+
+
+def test_a_base_does_not_hide_an_error(quick):
+    conditions = {"u0": {"at": "t = 0", "gives": "u"}, "inlet": {"at": "x = 0", "gives": "u"}}
+    model = Model(
+        quick({"equation": "u_t + u_x = 0", "domain": {"t": [0, 5], "x": [0, 2]}, "conditions": conditions})
+    )
+    assert not model.solve(inlet=300, u0="300 + step(x - 0.5)*step(1 - x)").trusted
+    assert model.solve(inlet="300 + sin(-t)", u0="300 + sin(x)").trusted
+    assert model.solve(inlet=300, u0=300).trusted
+
+
+def test_sources_that_do_not_balance_have_no_trusted_answer(quick):
+    sealed = {"at": "boundary", "gives": "u_n", "equals": 0}
+    model = Model(quick({"equation": "-u_xx = f", "domain": {"x": [0, 1]}, "conditions": {"ends": sealed}}))
+    assert model.solve(f="cos(pi*x)").trusted
+    assert "do not balance" in " ".join(model.solve(f="cos(pi*x) + 0.2").warnings)

@@ -13,6 +13,7 @@ from typing import Any
 from sno.errors import SnoError
 from sno.evaluation.bench.case import Case, Search
 from sno.evaluation.bench.line import Line
+from sno.evaluation.bench.nodes import node_rows
 from sno.evaluation.bench.plane import Plane
 from sno.evaluation.bench.results import Result
 from sno.evaluation.bench.riser import Riser
@@ -99,6 +100,9 @@ class Bench:
             return scaling_rows(SUBJECTS[name].build, self.count or counts[name], model, self.watch)
 
         return self._with_models("the scaling", tuple(counts), rows)
+
+    def nodes(self) -> Iterator[Result]:
+        return node_rows(self.watch)
 
     def startup(self) -> Iterator[Result]:
         command = [sys.executable, "-m", "sno.cli", "--help"]
