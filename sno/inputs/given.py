@@ -1,7 +1,7 @@
 """A user's inputs, read onto a grid one chunk of instances at a time."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from sno.inputs.files import read_vertices, resolved
 from sno.inputs.interpolation.field import Sites
 from sno.inputs.labels import in_order
 from sno.inputs.places import places_of
-from sno.inputs.readers import Function, Request, Sampled, as_tensor, reader_of
+from sno.inputs.readers import Formula, Function, Request, Sampled, as_tensor, reader_of
 from sno.inputs.sparse import Doubt, sample_doubts
 from sno.problem.domain import START, TIME, Place
 from sno.problem.expressions import evaluate
@@ -166,7 +166,26 @@ class Inputs:
             if isinstance(reader, Sampled)
             for rows, warning in sample_doubts(reader.field, name, self.problem, self.until, self.outline)
             if rows.any()
-        ]
+        ] + [(np.ones(len(self), bool), warning) for warning in self._overlooked()]
+
+    def _overlooked(self) -> Iterator[str]:
+        """A formula's narrow spot, where no two nodes lie."""
+        problem, space = self.problem, self.space
+        given = {name: [one.expression] for name, one in self.readers.items() if isinstance(one, Formula)}
+        for name, formulas in {"problem": None, **given}.items():
+            for spot in problem.spots(formulas, self.until):
+                axis = space.axes[space.axis_along(spot.coordinate)]
+                (low, high), centre = axis.bounds, spot.centre
+                if centre > high:  # in a later window; the last of which ends at `until`
+                    last = (self.until or high) - (high - low)
+                    whole = low + (centre - low) // (high - low) * (high - low)
+                    centre = low + centre - min(whole, last)
+                if (np.abs(axis.nodes[:, 0] - centre) < 2 * spot.width).sum() < 3:
+                    yield (
+                        f"{name}: a formula has a feature about {2 * spot.width:.2g} wide at {spot.coordinate} = "
+                        f"{spot.centre:.6g}, which falls between the nodes. Train with it under `examples` and "
+                        "within the first window, or widen it."
+                    )
 
     def forget(self) -> None:
         """Drops the functions' answers, which can be large."""

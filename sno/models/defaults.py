@@ -14,7 +14,7 @@ from sno.models.paper.defaults import complete_paper
 from sno.models.separable import check_separable
 from sno.models.units import balanced_units
 from sno.problem import keys
-from sno.problem.domain import Face
+from sno.problem.domain import TIME, Face
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, Settings, derived
 from sno.spaces.build import build_space, checked_grid, default_grid, pieced_space
@@ -66,7 +66,10 @@ def chosen_path(problem: Problem, settings: Settings, sized: bool = False) -> Pa
             "operator.linear_path: 'factored' needs a box, and conditions that each stand in for one "
             "equation there. Leave it out."
         )
-    regression = encoder.size or "paper" in (encoder.architecture, operator.architecture)
+    regression = (encoder.size and not operator.linear_path) or "paper" in (
+        encoder.architecture,
+        operator.architecture,
+    )
     if problem.fluxes and (
         regression or operator.linear_path not in (None, "factored") or not is_factorable(problem)
     ):
@@ -112,7 +115,9 @@ def complete(problem: Problem, settings: Settings) -> Settings:
         _fill(settings.steps, operator=400 if large else 3000)
     if factored:  # each block solves with the factors, which costs far more than a product
         _fill(operator, blocks=2 if large else 3, batch_size=max(2, min(16, _FACTORED_BATCH // values)))
-        affordable = _FACTORED_WORK // (values * derived(operator.blocks) * derived(operator.batch_size))
+        cut = sum(bool(cuts) for name, cuts in (encoder.cuts or {}).items() if name != TIME)
+        cost = values * (5 if cut > 1 else 1)  # such factors fill in far more
+        affordable = _FACTORED_WORK // (cost * derived(operator.blocks) * derived(operator.batch_size))
         # The linear path about a single problem's answer is that answer.
         useful = varies and problem.inputs and affordable >= _FEWEST_STEPS
         _fill(settings.steps, encoder=4, operator=min(affordable, 1000) if useful else 0)

@@ -61,13 +61,16 @@ def fluxes_of(names: Names, stated: sympy.Expr, equation: Relation, key: str) ->
     return found
 
 
-def breaks(formulas: Iterable[sympy.Expr], coordinate: str, bounds: tuple[float, float]) -> list[float]:
-    """Where a sign, an absolute value, a minimum or a maximum of this coordinate alone turns, inside."""
+def breaks(
+    formulas: Iterable[sympy.Expr], coordinate: str, bounds: tuple[float, float], more: Iterable[float] = ()
+) -> list[float]:
+    """Where a sign, an absolute value, a minimum or a maximum of this coordinate alone turns, and `more`, inside."""
     turning = set()
     for formula in formulas:
         turning |= {one.args[0] for one in formula.atoms(sympy.sign, sympy.Abs)}
         turning |= {one.args[0] - one.args[1] for one in formula.atoms(sympy.Min, sympy.Max)}
     roots = {x for level in turning if names_in(level) == (coordinate,) for x in _roots(level, *bounds)}
+    roots |= {x for x in more if bounds[0] < x < bounds[1]}
     edges = np.array([bounds[0], *sorted(roots), bounds[1]])
     return edges[1:-1][
         np.minimum(np.diff(edges)[:-1], bounds[1] - edges[1:-1]) > 1e-9 * np.ptp(bounds)

@@ -12,7 +12,7 @@ from sno import limits
 from sno.errors import SnoError
 from sno.problem import keys
 from sno.problem.conditions import Conditions, entries_of
-from sno.problem.domain import Domain, Face, Place
+from sno.problem.domain import TIME, Domain, Face, Place
 from sno.problem.equations import read_equations, sides_of
 from sno.problem.expressions import number, symbol
 from sno.problem.floating import zero_means
@@ -24,8 +24,9 @@ from sno.problem.poles import cleared, degenerate
 from sno.problem.posedness import check_posedness
 from sno.problem.prior import Prior, Scales, read_scales
 from sno.problem.relation import Relation
-from sno.problem.scales import Typical
+from sno.problem.scales import Typical, middle
 from sno.problem.spelling import respelled
+from sno.problem.spots import Spot, spots
 from sno.problem.structure import Structure
 from sno.problem.syntax import words
 from sno.problem.unknowns import Text, find_unknowns
@@ -49,6 +50,7 @@ class Problem:
     `fixed` holds the values that the config fixes: a number in a condition's `equals`, and f after `= 0`.
     The unknowns in `floating` have a zero mean as the last conditions. `singular` holds the ends at which a
     denominator was cleared, and those at which an equation degenerates and no condition is stated.
+    Last among the relations are the `fluxes`, which stay continuous where a coefficient jumps.
     """
 
     def __init__(self, block: Mapping[str, Any], check: bool = True) -> None:
@@ -110,9 +112,24 @@ class Problem:
         return max(equation.order(coordinates) for equation in self.equations)
 
     def breaks(self, coordinate: str, more: Collection[sympy.Expr] = ()) -> list[float]:
-        """Where the formulas, and these further ones, jump or kink along an interval."""
-        formulas = [part for relation in self.relations for part in (relation.expression, relation.side)]
-        return breaks([*formulas, *more], coordinate, self.domain.bounds[coordinate])
+        """Where the formulas, and these further ones, jump or kink along an interval, or have a narrow spot."""
+        own = [spot for spot in (*self.spots(), *self.spots(more)) if spot.coordinate == coordinate]
+        around = [spot.centre + side * 4 * spot.width for spot in own for side in (-1, 1)]
+        return breaks([*self._formulas, *more], coordinate, self.domain.bounds[coordinate], around)
+
+    def spots(self, formulas: Collection[sympy.Expr] | None = None, until: float | None = None) -> list[Spot]:
+        """The narrow features along the intervals: of these formulas, or else of the problem's own."""
+        bounds = {name: ends for name, ends in self.domain.bounds.items() if name not in self.domain.curved}
+        if until is not None:
+            bounds[TIME] = (bounds[TIME][0], until)
+        typical = dict.fromkeys(self.domain.curved, 0.0) | {
+            name: middle(*ends) for name, ends in self.ranges.items()
+        }
+        return spots(self._formulas if formulas is None else formulas, bounds, typical)
+
+    @property
+    def _formulas(self) -> list[sympy.Expr]:
+        return [part for relation in self.relations for part in (relation.expression, relation.side)]
 
     def homogeneous(self, relation: Relation) -> bool:
         """Whether the config makes its side zero for all instances."""

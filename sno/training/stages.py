@@ -68,7 +68,8 @@ class Stages:
         on_rank_zero(trainer, lambda: self.folder.record_sized(self.plan.settings))
         self.results |= {"sizing/steps": search.progress.level, "sizing/seconds": time.monotonic() - began}
         self.results["sizing/summary"] = search.progress.summary
-        announce(trainer, search.progress.summary)
+        if self.plan.settings.steps.operator:  # else the closing table follows at once
+            announce(trainer, search.progress.summary)
         return search
 
     def encoder(self) -> FunctionEncoder:

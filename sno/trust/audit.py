@@ -57,7 +57,9 @@ class Audit(ABC):
         errors = torch.zeros(*self.best.shape[:2], space.unknowns, dtype=torch.float64)
         if not evolves(space):
             return errors
-        evolution = space.kept.get("evolution") or space.kept.setdefault("evolution", Evolution(space))
+        evolution = space.kept.get("evolution") or space.kept.setdefault(
+            "evolution", Evolution(space, self.operator.linear.exact)
+        )
         before: dict[int, Instance] = {}
         for window, shift in enumerate(self.shifts):
             for rows in self.solver.chunks(len(inputs)):

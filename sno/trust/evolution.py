@@ -63,7 +63,9 @@ def evolves(space: Space) -> bool:
 class Evolution:
     """`moments` is the space on which to read the inputs. All is on the CPU, in float64."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, damped: bool = False) -> None:
+        """`damped` says that the answer's steps let what they cannot follow decay, which is right if it does."""
+        self.damped = damped
         self.space, self.time = space, space.axis_of(START)
         self.clock = clock = _Moments(space.axes[self.time])
         self.moments = space.with_axes([clock if one.names == (TIME,) else one for one in space.axes])
@@ -168,4 +170,5 @@ class Evolution:
             [next(x for x in one.flip(0) if x.any()) for one in sides if one.any()],
             self.clock.steps,
             space.unknowns,
+            self.damped,
         )

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 _GRADED = 9  # a piece's first step is cut so often, by thirds, for stiff modes to die as they should
+_SHIFT = 1.37  # any that is no exponent
 _NULL = 1e-9
 _TINY = 1e-300
 
@@ -17,7 +18,7 @@ class Stepper:
     """Galerkin's method, in the combinations `free` of some modes that meet the conditions on the sides.
 
     A matrix has a column for each mode of each unknown. `equations` and each of `starts` stack one for each
-    order in time, and `steps` is (pieces, steps).
+    order in time, and `steps` is (pieces, steps). With `damped`, a system whose fast modes all decay gives zero.
     """
 
     def __init__(
@@ -27,12 +28,16 @@ class Stepper:
         sides: Sequence[Tensor],
         steps: np.ndarray,
         unknowns: int,
+        damped: bool,
     ) -> None:
         self.unknowns, self.order = unknowns, len(equations) - 1
         self.free = _null_space([*sides, equations.new_zeros(1, equations.shape[2])])
         self.timed = equations[1:].abs().sum((0, 1)).reshape(unknowns, -1).sum(1) > 0
         self.tests = self._tests(equations, 2 / steps.sum())
         self.matrices = self.tests @ equations @ self.free
+        self.idle = not self.free.shape[1] or (damped and self._decays(1 / steps.sum(1).max()))
+        if self.idle:
+            return
         scales = torch.cat([one.abs().max().clamp(min=_TINY).expand(one.shape[1]) for one in starts])
         start = (torch.cat(list(starts), 1) @ self.free).movedim(0, 1).flatten(1)
         self.start = torch.linalg.pinv(start / scales[:, None], rtol=1e-8) / scales
@@ -46,6 +51,18 @@ class Stepper:
         systems = torch.tensordot(rates[:, None] ** torch.arange(len(equations)), self.matrices, 1)
         ridge = 1e-12 * systems.abs().sum(2).clamp(min=_TINY)  # a pressure has modes that nothing fixes
         self.inverses = torch.linalg.inv_ex(systems + torch.diag_embed(ridge))[0]
+
+    def _decays(self, rate: float) -> bool:
+        """Whether every mode faster than `rate` decays faster than it turns."""
+        if self.order > 1:
+            return False
+        system = self.matrices[0] + _SHIFT * rate * self.matrices[1]
+        inverse = torch.linalg.inv_ex(system + torch.diag(1e-12 * system.abs().sum(1).clamp(min=_TINY)))[0]
+        if not inverse.isfinite().all():
+            return False
+        values = torch.linalg.eigvals(rate * inverse @ self.matrices[1])  # 1 / (shift - exponent / rate)
+        exponents = _SHIFT - 1 / values[values.abs() > 1e-9]
+        return bool(((exponents.abs() < 3) | (exponents.real < -exponents.imag.abs())).all())
 
     def _tests(self, equations: Tensor, rate: float) -> Tensor:
         """Each equation tests with the functions of the unknown that it determines, at one scale."""
@@ -65,7 +82,7 @@ class Stepper:
         `sources` is (batch, steps, tests), and `start` (batch, tests of the initial conditions). `falls`
         (batch, cuts, order, modes) is added between the pieces.
         """
-        if not self.free.shape[1]:
+        if self.idle:
             return sources.new_zeros(len(sources), self.unknowns)
         state = (self.start @ start.T).unflatten(0, (self.order, -1))  # the solution and its rates
         forcing = (sources @ self.tests.T).permute(1, 2, 0).unflatten(0, (len(self.steps), -1))

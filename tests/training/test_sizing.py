@@ -141,17 +141,54 @@ def test_a_trimmed_grid_is_announced():
     assert caveats(Problem(read_config("heat")[1]["problem"]), Settings(), stated=False) == []
 
 
-def test_a_ball_is_refined_to_its_tolerance():
+def test_the_regression_is_refined_to_its_tolerance():
     config = """problem:
-      equation: -lap(u) = f
-      domain: {ball: [x, y]}
-      conditions: {wall: {at: boundary, gives: u, equals: 0}}
+      equation: -u_xx = f
+      domain: {x: [-1, 1]}
+      conditions: {ends: {at: boundary, gives: u, equals: 0}}
     """
-    source = "(4 - 320*x^2 + (1 - x^2 - y^2)*(80 - 6400*x^2))*exp(-40*x^2)"
-    model = sized(config, examples=[{"f": source}], tolerance=1e-3)
-    exact = (1 - X**2) * np.exp(-40 * X**2)
-    assert model.operator.settings.encoder.grid["degree"] > 24
-    assert relative(model.solve(f=source)(np.c_[X, 0 * X]), exact) < 1e-3
+    source = "(2400 - 2400^2*x^2)*exp(-1200*x^2)"
+    model = sized(config, examples=[{"f": source}], tolerance=1e-4, operator={"linear_path": "dense"})
+    assert model.operator.settings.encoder.grid["x"] > 150
+    assert relative(model.solve(f=source)(X / 5), np.exp(-48 * X**2)) < 1e-4
+
+
+def test_a_star_is_sized_on_its_examples():
+    angles = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    ellipse = np.c_[0.7 * np.cos(angles), 0.5 * np.sin(angles)].tolist()
+    example = {"f": 0, "boundary": "exp(x)*sin(y)", "geometry": ellipse}
+    model = sized("poisson", examples=[example], tolerance=1e-3, encoder={"grid": {"angle": 41}})
+    assert model.solve(**example)([0.3, 0.2]) == pytest.approx(np.exp(0.3) * np.sin(0.2), rel=1e-3)
+
+
+def test_a_narrow_source_is_found_or_else_distrusted():
+    rod = """problem:
+      equation: T_xx + exp(-((x - 0.37)/3e-4)^2)/(3e-4*sqrt(pi)) = 0
+      domain: {x: [0, 1]}
+      conditions: {ends: {at: boundary, gives: T, equals: 0}}
+    """
+    assert sized(rod).solve()([0.2])[0] == pytest.approx(0.2 * 0.63, rel=1e-7)
+    blind = sized(rod, encoder={"grid": {"x": 24}}).solve()
+    assert not blind.trusted and "between the nodes" in " ".join(blind.warnings)
+
+
+def test_a_model_with_a_jump_opens_again(tmp_path):
+    sno.fit("two_layers", tmp_path, wandb={"enabled": False})
+    assert sno.load(tmp_path).solve()([0.1])[0] == pytest.approx(20 - 25 * 2.5 / 2.55, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("example", "message"),
+    [
+        ({"q": [1, 2]}, r"examples\[0\].q is a batch"),
+        ({"q": "sin(y)"}, r"examples\[0\].q: unknown name 'y'"),
+        ({"q": True}, "expected a number"),
+        ({}, r"examples\[0\].q is missing"),
+    ],
+)
+def test_a_mistake_names_its_example(example, message):
+    with pytest.raises(sno.SnoError, match=message):
+        sized("radiating_rod", examples=[example])
 
 
 def test_a_network_trained_about_the_examples_needs_no_rewriting_of_kelvin(tmp_path):

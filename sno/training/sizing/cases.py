@@ -17,6 +17,7 @@ from sno.inputs.given import Inputs
 from sno.inputs.readers import Formula
 from sno.problem import keys
 from sno.problem.domain import START
+from sno.problem.expressions import number
 from sno.problem.statement import Problem
 from sno.solving.direct import direct_for
 from sno.solving.rollout import window_shifts
@@ -119,7 +120,33 @@ def checked_examples(problem: Problem, block: object) -> list[Example]:
     allowed = [*problem.inputs, *problem.fixed, "until"]
     needed = [name for name in problem.inputs if name not in problem.ranges]
     sample = "{" + ", ".join(f"{name}: 0" for name in needed) + "}"
-    return [keys.mapping(one, f"examples[{i}]", sample, allowed, needed) for i, one in enumerate(block)]
+    return [
+        _checked(problem, keys.mapping(one, f"examples[{i}]", sample, allowed, needed), f"examples[{i}]")
+        for i, one in enumerate(block)
+    ]
+
+
+def _checked(problem: Problem, example: dict[str, Any], key: str) -> Example:
+    """So that a mistake is reported with its example, before anything is solved."""
+    for name, value in example.items():
+        if isinstance(value, bool):
+            raise SnoError(f"{key}.{name}: expected a number, a formula or a file, got {value}.")
+        if name in problem.ranges or (name == "until" and isinstance(value, str)):
+            example[name] = number(value, problem.constants, f"{key}.{name}")
+    for name, (low, high) in problem.ranges.items():
+        if not low <= example.get(name, low) <= high:
+            raise SnoError(
+                f"{key}.{name} is outside its range [{low:g}, {high:g}]. Widen that, or leave it out."
+            )
+    for name, value in example.items():
+        if isinstance(value, list | tuple) and name != "geometry":
+            raise SnoError(f"{key}.{name} is a batch. Give each instance as an example of its own.")
+        if isinstance(value, str) and name != "geometry" and not is_file(value):
+            try:
+                Formula(value, name, problem)
+            except SnoError as error:
+                raise SnoError(f"{key}.{error}") from None
+    return example
 
 
 def portable(examples: Sequence[Example]) -> list[Example]:
@@ -133,7 +160,10 @@ def portable(examples: Sequence[Example]) -> list[Example]:
 
 def formulas_of(problem: Problem, examples: Sequence[Example]) -> list[sympy.Expr]:
     given = (
-        (name, value) for example in examples for name, value in example.items() if name not in problem.ranges
+        (name, value)
+        for example in examples
+        for name, value in example.items()
+        if name not in (*problem.ranges, "geometry")
     )
     return [
         Formula(value, name, problem).expression

@@ -29,6 +29,7 @@ _LARGEST = 4_000_000
 _LEVELS = 40
 _WORTHWHILE = 3.0
 _ROUGH = 3e-3  # a tail at which a front is no longer held
+_RESOLVED = 1e-7  # a tail at which the grid is not what stops Newton's method
 _RETRIES = 16  # finer grids on which Newton's method may fail
 
 
@@ -92,7 +93,12 @@ class PieceSearch(Search):
             marks[time] = later & (
                 len(later) < 4 or (not rough and np.arange(len(later)) <= first + len(later) // 4)
             )
-        following, retries = self._refined(grid, marks), _RETRIES if self.layout.starts else 3
+        else:  # continuation has come some of the way, and shows where the layers form
+            found = self._tails(space, [case for case in solved if not converged(case)])
+            if 0 < (tail := np.linalg.norm(np.concatenate(found))) < np.inf and now.failures > 2:
+                marks = _marks(found, tail / 10) if tail > _RESOLVED else [~mark for mark in marks]
+        following = self._refined(grid, marks)
+        retries = _RETRIES if self.layout.starts or space.size * space.unknowns < _BARGAINS[0][0] else 3
         if now.failures <= retries and following != grid and not self._too_large(following):
             return following
         if not any(map(converged, solved)):
@@ -128,8 +134,11 @@ class PieceSearch(Search):
             for most, share in (*bargains, (_LARGEST, now.strictness)):
                 goal = max(min(share, now.strictness) * self.tolerance, 1e-11)
                 following = self._refined(grid, _marks(found, goal)) if tail > goal else grid
+                # Cutting an interval costs its high degree, which one refinement does not win back.
+                lower = any(following.counts[name] < count for name, count in grid.counts.items())
                 if (
                     following != grid
+                    and not (lower and tail < _BARGAINS[-1][1] * self.tolerance and share < now.strictness)
                     and following.size * space.unknowns <= most
                     and not self._too_large(following)
                 ):
@@ -175,7 +184,7 @@ class PieceSearch(Search):
 
     def _errors(self, space: Space, solved: list[list[Window]]) -> tuple[float, float]:
         """The largest of any case and unknown, against its variation: on a finer grid, and in time."""
-        fine, evolution = refinement.finer(space), Evolution(space) if evolves(space) else None
+        fine, evolution = refinement.finer(space), Evolution(space, damped=True) if evolves(space) else None
         errors, in_time = [], [0.0]
         for case, windows in zip(self.cases, solved, strict=True):
             coarse, variation = (
