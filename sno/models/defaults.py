@@ -139,6 +139,14 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     return settings
 
 
+def fill_for_rollouts(space: Space, settings: Settings) -> None:
+    """Errors add up over many windows, so the network for those is deeper, and trains several times as long."""
+    operator, values = settings.operator, space.size * space.unknowns
+    _fill(operator, blocks=4, pointwise_width=8, batch_size=max(2, min(16, _FACTORED_BATCH // 2 // values)))
+    affordable = 2 * _FACTORED_WORK // (values * derived(operator.blocks) * derived(operator.batch_size))
+    _fill(settings.steps, operator=min(affordable, 3000) if affordable >= _FEWEST_STEPS else 0)
+
+
 def _fill_pieces(problem: Problem, encoder: EncoderSettings) -> None:
     """Cuts the axes that the config leaves open into equal pieces, which keeps the system sparse."""
     grid, cuts, layout = dict(encoder.grid or {}), dict(encoder.cuts or {}), layout_of(problem)

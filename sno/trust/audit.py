@@ -1,9 +1,11 @@
 """What every audit of an answer does. Sizes are L2 norms over all windows, (instances, unknowns)."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -61,6 +63,8 @@ class Audit(ABC):
             "evolution", Evolution(space, self.operator.linear.exact)
         )
         before: dict[int, Instance] = {}
+        carried: dict[int, Tensor] = {}
+        strides = [*np.diff(self.shifts).tolist(), math.inf]
         for window, shift in enumerate(self.shifts):
             for rows in self.solver.chunks(len(inputs)):
                 instance = inputs.read(rows, shift, (evolution.moments,) * 2).to(torch.float64)
@@ -70,7 +74,12 @@ class Audit(ABC):
                         shift - self.shifts[window - 1],
                     )
                     instance = hand_over(space, u, before[rows.start], instance, elapsed)
-                errors[rows, window] = evolution.error(self.basis.unknowns(self.best[rows, window]), instance)
+                errors[rows, window], carried[rows.start] = evolution.error(
+                    self.basis.unknowns(self.best[rows, window]),
+                    instance,
+                    carried.get(rows.start),
+                    strides[window],
+                )
                 last = {
                     name: x.narrow(evolution.time + 1, -1, 1).clone() for name, x in instance.given.items()
                 }

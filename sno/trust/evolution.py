@@ -84,8 +84,15 @@ class Evolution:
         self._starts = [condition for condition in space.problem.conditions if condition.face == START]
         self._shared: Stepper | None = None
 
-    def error(self, u: Tensor, instance: Instance) -> Tensor:
-        """(batch, unknowns): the error's root mean square. `instance` holds this window's true start."""
+    def error(
+        self, u: Tensor, instance: Instance, carried: Tensor | None = None, until: float = math.inf
+    ) -> tuple[Tensor, Tensor]:
+        """The error's root mean square (batch, unknowns), and what the next window has `carried`.
+
+        `instance` holds this window's true start, and the next starts `until` after it. A state at one moment
+        can be much further off than the mean. Frozen slopes say little about the long run, so a nonlinear
+        problem's error is carried through one window only.
+        """
         space, instance = self.space, instance.map(self._at_moments)
         state = [functools.partial(self._derivative, own) for own in space.state(u, instance.shape)]
         lookups = {
@@ -103,11 +110,17 @@ class Evolution:
         start = torch.cat([residual(one)[:, 0] for one in self._starts], 1)
         amplitudes = torch.cat([self._tested(values) for values in u.unbind(1)], 2)
         falls = torch.stack([fall @ amplitudes for fall in self._falls], 2)
+        carried = u.new_zeros(len(u), *falls.shape[2:]) if carried is None else carried
         if not any(map(space.varying, space.problem.relations)):
             self._shared = self._shared or self._stepper(lookups, instance, 0)
-            return self._shared.run(sources, start, falls)
-        rows = enumerate(zip(sources.split(1), start.split(1), falls.split(1), strict=True))
-        return torch.cat([self._stepper(lookups, instance, row).run(*parts) for row, parts in rows])
+            sizes, state_then = self._shared.run(sources, start, falls, carried, until)
+        else:
+            rows = enumerate(
+                zip(*(values.split(1) for values in (sources, start, falls, carried)), strict=True)
+            )
+            found = [self._stepper(lookups, instance, row).run(*parts, until) for row, parts in rows]  # type: ignore[call-arg]
+            sizes, state_then = torch.cat([one[0] for one in found]), torch.cat([one[1] for one in found], 1)
+        return sizes, state_then.sum(0) if space.problem.linear else state_then[1]
 
     def _tested(self, values: Tensor) -> Tensor:
         """(batch, *shape) -> (batch, times, modes)."""

@@ -33,7 +33,9 @@ class SpectralAudit(Audit):
 
     def parts(self) -> dict[str, Tensor]:
         rough = torch.stack([sizes for name, sizes in self._sizes.items() if name != "residual"]).norm(dim=0)
-        sizes = rough.maximum(self.in_time).minimum(self.basis.norms(self.best)).nan_to_num()
+        if not self.operator.problem.linear:  # else the check in time has carried its own errors on
+            rough = rough.maximum(self.in_time)
+        sizes = rough.minimum(self.basis.norms(self.best)).nan_to_num()
         for window in range(len(self.shifts)):
             self._own_errors[:, window] += estimate.stand_in(
                 self.basis, self.best[:, window], sizes[:, window], window

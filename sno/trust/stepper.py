@@ -76,17 +76,28 @@ class Stepper:
         scales = sizes.amax((0, 2, 3, 4)).clamp(min=_TINY)
         return (self.free.unflatten(0, (self.unknowns, -1))[pairing] / scales[:, None, None]).flatten(0, 1).T
 
-    def run(self, sources: Tensor, start: Tensor, falls: Tensor) -> Tensor:
-        """The root mean square of the solution, (batch, unknowns).
+    def run(
+        self, sources: Tensor, start: Tensor, falls: Tensor, carried: Tensor, until: float
+    ) -> tuple[Tensor, Tensor]:
+        """The solution's root mean square (batch, unknowns), and its state at the time `until` after the start.
 
-        `sources` is (batch, steps, tests), and `start` (batch, tests of the initial conditions). `falls`
-        (batch, cuts, order, modes) is added between the pieces.
+        `sources` is (batch, steps, tests), and `start` (batch, tests of the initial conditions). `carried`
+        (batch, order, modes) is added at the start, and `falls` (batch, cuts, order, modes) between the pieces.
+        The state has two parts, (2, batch, order, modes): what comes from `carried`, and the rest.
         """
+        count = len(sources)
         if self.idle:
-            return sources.new_zeros(len(sources), self.unknowns)
-        state = (self.start @ start.T).unflatten(0, (self.order, -1))  # the solution and its rates
-        forcing = (sources @ self.tests.T).permute(1, 2, 0).unflatten(0, (len(self.steps), -1))
-        added, ends = (falls @ self.free).permute(1, 2, 3, 0), []
+            return sources.new_zeros(count, self.unknowns), carried.new_zeros(2, *carried.shape)
+
+        def beside_zeros(values: Tensor) -> Tensor:
+            return torch.cat([torch.zeros_like(values), values], -1)
+
+        own = (self.start @ start.T).unflatten(0, (self.order, -1))
+        state = handed = torch.cat(
+            [(carried @ self.free).permute(1, 2, 0), own], 2
+        )  # the solution and its rates
+        forcing = beside_zeros((sources @ self.tests.T).permute(1, 2, 0)).unflatten(0, (len(self.steps), -1))
+        added, ends, time = beside_zeros((falls @ self.free).permute(1, 2, 3, 0)), [], 0.0
         for piece, steps in enumerate(self.steps.tolist()):
             state = state + added[piece - 1] if piece else state
             for step, source, kind in zip(steps, self.sources, self.kinds[piece], strict=True):
@@ -98,10 +109,13 @@ class Stepper:
                 middle = self.inverses[kind] @ side
                 state = 2 * torch.stack([s**k * middle - known[k] for k in range(self.order)]) - state
                 ends.append(state[0])
-        squares = (self.free @ torch.stack(ends)).unflatten(1, (self.unknowns, -1)).square().sum(2)
+                handed, time = state if time + step / 2 < until else handed, time + step
+        whole = self.free @ torch.stack(ends).unflatten(2, (2, count)).sum(2)
+        squares = whole.unflatten(1, (self.unknowns, -1)).square().sum(2)
         squares = torch.where(self.timed[:, None], squares, 0)  # an unknown with no rate follows the others
         mean = torch.tensordot(torch.from_numpy(self.steps.ravel() / self.steps.sum()), squares, 1)
-        return mean.sqrt().T.nan_to_num(nan=math.inf, posinf=math.inf)
+        handed = (self.free @ handed).permute(2, 0, 1).unflatten(0, (2, count))
+        return mean.sqrt().T.nan_to_num(nan=math.inf, posinf=math.inf), handed
 
 
 def _null_space(conditions: Sequence[Tensor]) -> Tensor:

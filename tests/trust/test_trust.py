@@ -173,3 +173,16 @@ def test_sources_that_do_not_balance_have_no_trusted_answer(quick):
     model = Model(quick({"equation": "-u_xx = f", "domain": {"x": [0, 1]}, "conditions": {"ends": sealed}}))
     assert model.solve(f="cos(pi*x)").trusted
     assert "do not balance" in " ".join(model.solve(f="cos(pi*x) + 0.2").warnings)
+
+
+def test_a_velocity_that_is_wrong_only_at_the_hand_over_counts(quick):
+    start = {"u0": {"at": "t = 0", "gives": "u"}, "v0": {"at": "t = 0", "gives": "u_t"}}
+    model = Model(
+        quick(
+            {"equation": "u_tt + u = f", "domain": {"t": [0, 26]}, "conditions": start}, {"grid": {"t": 20}}
+        )
+    )
+    solution, t = model.solve(f="-0.51*cos(0.7*t)", u0=-0.95, v0=0, until=130), np.linspace(0, 130, 2000)
+    exact = 0.05 * np.cos(t) - np.cos(0.7 * t)
+    error = np.linalg.norm(solution(t) - exact) / np.linalg.norm(exact)
+    assert error > 0.05 and not solution.trusted and solution.error_estimate > error / 3

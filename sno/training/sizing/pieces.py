@@ -8,7 +8,7 @@ import torch
 
 from sno import limits
 from sno.errors import SnoError
-from sno.models.defaults import complete
+from sno.models.defaults import complete, fill_for_rollouts, space_of
 from sno.models.factored.layout import Layout, layout_of
 from sno.problem.domain import START, TIME
 from sno.settings import Settings
@@ -27,6 +27,7 @@ _LARGEST_SYSTEM = {0: 600_000, 1: 100_000, 2: 45_000}
 _LARGEST_DEEP_SYSTEM = 16_000
 _LARGEST = 4_000_000
 _LEVELS = 40
+_LONG = 20  # windows
 _WORTHWHILE = 3.0
 _ROUGH = 3e-3  # a tail at which a front is no longer held
 _RESOLVED = 1e-7  # a tail at which the grid is not what stops Newton's method
@@ -52,6 +53,10 @@ class PieceSearch(Search):
     def _completed(self, settings: Settings) -> Settings:
         settings.operator.linear_path = "factored"
         settings.encoder.cuts = {name: own for name, own in self.progress.cuts.items() if own}
+        if TIME in self.problem.domain.intervals and settings.encoder.examples:
+            start, end = self.problem.domain.bounds[TIME]
+            if max(one.get("until") or end for one in self.examples) - start >= _LONG * (end - start):
+                fill_for_rollouts(space_of(self.problem, settings), settings)
         return complete(self.problem, settings)
 
     def _solver(self) -> tuple[Space, Solver]:
@@ -199,7 +204,7 @@ class PieceSearch(Search):
             )
             errors.append(float((gaps.norm(dim=0) / variation).max()))
             if evolution is not None:
-                lost = torch.cat([evolution.error(one.u, one.instance) for one in windows[:3]])
+                lost = torch.cat([evolution.error(one.u, one.instance)[0] for one in windows[:3]])
                 in_time.append(float((lost.norm(dim=0) / variation).max()))
         return max(errors), max(in_time)
 
