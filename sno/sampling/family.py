@@ -4,14 +4,23 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from sno.spaces.axis import Axis
 from sno.spaces.instance import Instance
 from sno.spaces.space import Space
-from sno.spaces.tensors import Table
+from sno.spaces.tensors import Table, transform
 
 _NEIGHBOURS = 4
+_RIPPLES = (1e-4, 5e-3)  # their least and greatest size, in each unknown's unit
 _REACH = 0.35  # a draw's deviation towards each of two neighbours, in units of their distance
 # The general prior's share of a draw. It keeps the model useful on inputs unlike the examples.
 SHARES = Table(np.array([1e-4, 3e-4, 1e-3, 1e-3, 3e-3, 1e-2, 3e-2, 0.2]))
+
+
+def _waves(axis: Axis) -> Table:
+    """(nodes, functions), whose random sum has unit size."""
+    functions = axis.smooth(axis.size if axis.period else 4)
+    weights = 1 / (1 + (np.arange(functions.shape[1]) / functions.shape[1] * 2.5) ** 2)
+    return Table(functions * weights / np.linalg.norm(weights))
 
 
 class Family(nn.Module):
@@ -28,6 +37,8 @@ class Family(nn.Module):
         self.register_buffer(
             "neighbours", torch.zeros(count, max(1, min(_NEIGHBOURS, count - 1)), dtype=torch.long)
         )
+        periodic = any(axis.period for axis in space.axes)
+        self._waves = [_waves(axis) for axis in space.axes if periodic]
         for index, name in enumerate(self.ends):
             shape = space.shape if name in problem.fields else (1,) * len(space.axes)
             self.register_buffer(f"given{index}", torch.zeros(count, *shape, dtype=torch.float64))
@@ -66,4 +77,16 @@ class Family(nn.Module):
             )
             for name, values in self.given.items()
         }
-        return mixed(self.u), given
+        return mixed(self.u) + self._ripples(count, generator, like), given
+
+    def _ripples(self, count: int, generator: torch.Generator, like: Tensor) -> Tensor | float:
+        """Small waves of every length on a period. A rollout amplifies those that training never shows."""
+        if not self._waves:
+            return 0.0
+        shape = (count * self.space.unknowns, *(table.array.shape[1] for table in self._waves))
+        noise = transform(
+            torch.randn(shape, generator=generator, dtype=like.dtype, device=like.device), self._waves
+        )
+        sizes = torch.rand(count, generator=generator, dtype=like.dtype, device=like.device)
+        sizes = _RIPPLES[0] * (_RIPPLES[1] / _RIPPLES[0]) ** sizes
+        return noise.unflatten(0, (count, -1)) * sizes.reshape(-1, *(1,) * noise.ndim)
