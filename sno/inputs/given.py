@@ -182,9 +182,9 @@ class Inputs:
                     centre = low + centre - min(whole, last)
                 if (np.abs(axis.nodes[:, 0] - centre) < 2 * spot.width).sum() < 3:
                     yield (
-                        f"{name}: a formula has a feature about {2 * spot.width:.2g} wide at {spot.coordinate} = "
-                        f"{spot.centre:.6g}, which falls between the nodes. Train with it under `examples` and "
-                        "within the first window, or widen it."
+                        f"{name}: a formula has a feature about {2 * spot.width:.2g} wide at "
+                        f"{spot.coordinate} = {spot.centre:.6g}, which falls between the nodes. Train with "
+                        "it under `examples` and within the first window, or widen it."
                     )
 
     def forget(self) -> None:

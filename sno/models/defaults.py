@@ -140,7 +140,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
 
 
 def fill_for_rollouts(space: Space, settings: Settings) -> None:
-    """Errors add up over many windows, so the network for those is deeper, and trains several times as long."""
+    """Errors add up over many windows, so the network for those is deeper, and trains longer."""
     operator, values = settings.operator, space.size * space.unknowns
     _fill(operator, blocks=4, pointwise_width=8, batch_size=max(2, min(16, _FACTORED_BATCH // 2 // values)))
     affordable = 2 * _FACTORED_WORK // (values * derived(operator.blocks) * derived(operator.batch_size))

@@ -64,7 +64,7 @@ def fluxes_of(names: Names, stated: sympy.Expr, equation: Relation, key: str) ->
 def breaks(
     formulas: Iterable[sympy.Expr], coordinate: str, bounds: tuple[float, float], more: Iterable[float] = ()
 ) -> list[float]:
-    """Where a sign, an absolute value, a minimum or a maximum of this coordinate alone turns, and `more`, inside."""
+    """Inside the bounds: `more`, and where a sign, abs, min or max of this coordinate alone turns."""
     turning = set()
     for formula in formulas:
         turning |= {one.args[0] for one in formula.atoms(sympy.sign, sympy.Abs)}

@@ -1,4 +1,4 @@
-"""Features of formulas so narrow that they could fall between all of a grid's nodes, such as a short pulse."""
+"""Features of formulas so narrow that they could fall between a grid's nodes, such as a short pulse."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Spot:
 def spots(
     formulas: Iterable[sympy.Expr], bounds: Mapping[str, tuple[float, float]], typical: Mapping[str, float]
 ) -> list[Spot]:
-    """A bell or a ramp is centred where some `x - a` inside it vanishes. `typical` has the other names' values."""
+    """A bell or a ramp is centred where some `x - a` inside it vanishes. `typical` has the other names."""
     found = set()
     for formula in formulas:
         shapes = formula.atoms(sympy.exp, sympy.tanh, sympy.erf, sympy.atan)

@@ -112,7 +112,7 @@ class Problem:
         return max(equation.order(coordinates) for equation in self.equations)
 
     def breaks(self, coordinate: str, more: Collection[sympy.Expr] = ()) -> list[float]:
-        """Where the formulas, and these further ones, jump or kink along an interval, or have a narrow spot."""
+        """Where the formulas, and these further ones, jump or kink along an interval, or have a spot."""
         own = [spot for spot in (*self.spots(), *self.spots(more)) if spot.coordinate == coordinate]
         around = [spot.centre + side * 8 * spot.width for spot in own for side in (-1, 0, 1)]
         return breaks([*self._formulas, *more], coordinate, self.domain.bounds[coordinate], around)

@@ -64,7 +64,7 @@ class Evolution:
     """`moments` is the space on which to read the inputs. All is on the CPU, in float64."""
 
     def __init__(self, space: Space, damped: bool = False) -> None:
-        """`damped` says that the answer's steps let what they cannot follow decay, which is right if it does."""
+        """`damped` says that the answer's steps let what they cannot follow decay, as it may."""
         self.damped = damped
         self.space, self.time = space, space.axis_of(START)
         self.clock = clock = _Moments(space.axes[self.time])

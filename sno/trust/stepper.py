@@ -18,7 +18,7 @@ class Stepper:
     """Galerkin's method, in the combinations `free` of some modes that meet the conditions on the sides.
 
     A matrix has a column for each mode of each unknown. `equations` and each of `starts` stack one for each
-    order in time, and `steps` is (pieces, steps). With `damped`, a system whose fast modes all decay gives zero.
+    order in time, and `steps` is (pieces, steps). With `damped`, one whose fast modes all decay gives zero.
     """
 
     def __init__(
@@ -79,10 +79,10 @@ class Stepper:
     def run(
         self, sources: Tensor, start: Tensor, falls: Tensor, carried: Tensor, until: float
     ) -> tuple[Tensor, Tensor]:
-        """The solution's root mean square (batch, unknowns), and its state at the time `until` after the start.
+        """The solution's root mean square (batch, unknowns), and its state `until` after the start.
 
         `sources` is (batch, steps, tests), and `start` (batch, tests of the initial conditions). `carried`
-        (batch, order, modes) is added at the start, and `falls` (batch, cuts, order, modes) between the pieces.
+        (batch, order, modes) is added at the start, and `falls` (batch, cuts, order, modes) at the cuts.
         The state has two parts, (2, batch, order, modes): what comes from `carried`, and the rest.
         """
         count = len(sources)
