@@ -40,7 +40,7 @@ _RINGS = {
 
 def mesh_arrays(path: Path) -> dict[str, np.ndarray]:
     """The data at the nodes, with the nodes' x, y and z unless the data already names them."""
-    mesh = _read(path)
+    mesh = read_mesh(path)
     arrays = {name: data.squeeze() for name, data in mesh.point_data.items() if not name.startswith("gmsh:")}
     for name, column in zip("xyz", mesh.points.T, strict=False):
         is_named = any(np.array_equal(column, arrays[key]) for key in arrays if len(key) <= 2 and key != "u")
@@ -51,7 +51,7 @@ def mesh_arrays(path: Path) -> dict[str, np.ndarray]:
 
 def mesh_outline(path: Path) -> np.ndarray:
     """The boundary of a flat mesh, or a closed chain of line cells, as vertices in order: (n, 2)."""
-    mesh = _read(path)
+    mesh = read_mesh(path)
     # Formats such as STL repeat a node in every cell that has it.
     nodes, merged = np.unique(np.asarray(mesh.points, dtype=float), axis=0, return_inverse=True)
     extent = np.ptp(nodes, axis=0)
@@ -97,8 +97,11 @@ def _read_gmsh(meshio: Any, path: Path) -> Any:
         return meshio.read(copy, "gmsh")
 
 
-def _read(path: Path) -> Any:
+def read_mesh(path: Path) -> Any:
+    """A `meshio.Mesh`, whose cells refer to finite nodes that it has."""
     meshio = import_extra("meshio", path)
+    # meshio reads these two kinds of cell, but its table of dimensions lacks them.
+    getattr(meshio._mesh, "topological_dimension", {}).update(wedge15=3, pyramid13=3)
     with path.open("rb") as file:
         is_gmsh = file.read(1) == b"$"  # ANSYS uses .msh too
     try:
@@ -111,6 +114,7 @@ def _read(path: Path) -> Any:
         ) from None
     if not len(mesh.points) or not np.isfinite(mesh.points).all():
         raise SnoError(f"{path} has no nodes, or nodes that are not finite. Export the mesh again.")
-    if any(np.size(block.data) and np.max(block.data) >= len(mesh.points) for block in mesh.cells):
+    nodes = [block.data for block in mesh.cells if isinstance(block.data, np.ndarray) and block.data.size]
+    if any(block.min() < 0 or block.max() >= len(mesh.points) for block in nodes):
         raise SnoError(f"{path} has cells with nodes that it does not list. Export the mesh again.")
     return mesh
