@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import yaml
 
-from sno.evaluation.rows import Settings
+from sno.evaluation.rows import Figures, Settings
 from sno.evaluation.suites.choice import SUITES, suite_name
 from sno.problem.statement import Problem
 
@@ -49,14 +49,19 @@ def test_a_changed_problem_never_gets_the_old_reference(name, changes):
 
 
 # These take too long to refine here; their solvers and exact rows have tests of their own.
-SLOW = ("poisson", "sine_gordon", "gray_scott", "cavity_lid", "torus_flow")
+SLOW = ("poisson", "sine_gordon", "gray_scott", "cavity_lid", "torus_flow", "post", "heat_sink", "bracket")
+NGSOLVE = ("nafems_le1", "two_materials", "holed_plate")
+# Published to four digits, and to three.
+ROUNDED = {("heated_cavity", Figures): 5e-4, ("nafems_le1", Figures): 6e-4}
 
 
 @pytest.mark.parametrize("name", [name for name in SUITES if name not in SLOW])
 def test_suites_give_the_problems_inputs_and_an_accurate_reference(name):
+    if name in NGSOLVE:
+        pytest.importorskip("ngsolve")
     for row in SUITES[name](Settings(count=2)).rows:
         instances = row.take(slice(row.count - 1, row.count))
         assert set(instances.inputs) == set(Problem.from_dict(block(name)).inputs)
         assert len(instances.reference) == 1
         assert np.isfinite(instances.reference).all()
-        assert row.reference_error < (5e-4 if name == "heated_cavity" else 2e-5)  # published to four digits
+        assert row.reference_error < ROUNDED.get((name, type(instances)), 2e-5)

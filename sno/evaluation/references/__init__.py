@@ -1,4 +1,4 @@
-"""Classical solvers, each with a resolution or a tolerance. NumPy, SciPy and scikit-fem only."""
+"""Classical solvers, each with a resolution or a tolerance. NumPy, SciPy, scikit-fem and NGSolve only."""
 
 from collections.abc import Callable
 

@@ -15,6 +15,7 @@ from sno.evaluation.suites import (
     parabolic_5d,
     poisson,
     reaction_diffusion,
+    shapes,
     sharp,
     sine_gordon,
     textbook,
@@ -39,6 +40,7 @@ SUITES: dict[str, Callable[[Settings], Suite]] = {
     **textbook.SUITES,
     **sharp.SUITES,
     **flows.SUITES,
+    **shapes.SUITES,
 }
 
 

@@ -294,3 +294,153 @@ torus_flow:
   parameters: {nu: 1e-3}
   conditions:
     w0: {at: t = 0, gives: w}
+nafems_t4:
+  equation: k*lap(T) = 0
+  domain:
+    shape:
+      add: {plate: {rectangle: [[0, 0], [0.6, 1]]}}
+  parameters: {k: 52, h: 750}
+  conditions:
+    hot: {at: y = 0, gives: T, equals: 100}
+    insulated: {at: x = 0, gives: T_n, equals: 0}
+    air: {at: rest, gives: -k*T_n, equals: h*T}
+  outputs:
+    probe: {value: T, at: [0.6, 0.2]}
+nafems_le1:
+  unknowns: [u, v]
+  define:
+    sxx: E/(1 - nu^2)*(u_x + nu*v_y)
+    syy: E/(1 - nu^2)*(v_y + nu*u_x)
+    sxy: E/(2*(1 + nu))*(u_y + v_x)
+  equation:
+    - sxx_x + sxy_y = 0
+    - sxy_x + syy_y = 0
+  domain:
+    shape:
+      add:
+        membrane: {ellipse: [0, 0], radii: [3.25, 2.75]}
+      cut:
+        hole: {ellipse: [0, 0], radii: [2, 1]}
+        left: {rectangle: [[-4, -3], [0, 3]]}
+        below: {rectangle: [[-4, -3], [4, 0]]}
+  parameters: {E: 210e9, nu: 0.3, pull: 10e6}
+  conditions:
+    upright: {at: x = 0, gives: [u, sxy], equals: 0}
+    level: {at: y = 0, gives: [sxy, v], equals: 0}
+    rim: {at: membrane, gives: [sxx*n_x + sxy*n_y, sxy*n_x + syy*n_y], equals: [pull*n_x, pull*n_y]}
+    free: {at: hole, gives: [sxx*n_x + sxy*n_y, sxy*n_x + syy*n_y], equals: 0}
+  outputs:
+    stress: {value: syy, at: [2, 0]}
+post:
+  unknowns: [u, v, p]
+  equation:
+    - u*u_x + v*u_y + p_x - nu*lap(u) = 0
+    - u*v_x + v*v_y + p_y - nu*lap(v) = 0
+    - u_x + v_y = 0
+  parameters: {nu: [0.001, 0.005], U: [0.15, 0.45], r: [0.04, 0.065], h: [0.17, 0.23]}
+  domain:
+    shape:
+      add: {channel: {rectangle: [[0, 0], [2.2, 0.41]]}}
+      cut: {post: {circle: [0.2, h], radius: r}}
+  conditions:
+    inflow: {at: x = 0, gives: [u, v], equals: [4*U*y*(0.41 - y)/0.41^2, 0]}
+    outflow: {at: x = 2.2, gives: [nu*u_n - p, v_n], equals: 0}
+    walls: {at: rest, gives: [u, v], equals: 0}
+  outputs:
+    drag: {integral: p*n_x - nu*u_n, over: post}
+    lift: {integral: p*n_y - nu*v_n, over: post}
+    front: {value: p, at: [0.1, 0.2]}
+    back: {value: p, at: [0.3, 0.2]}
+l_shape:
+  equation: lap(u) = 0
+  define:
+    angle: atan2(y - x, x + y)  # from the diagonal
+  domain:
+    shape:
+      add: {square: {rectangle: [[-1, -1], [1, 1]]}}
+      cut: {notch: {rectangle: [[-1, -1], [0, 0]]}}
+  conditions:
+    corner: {at: notch, gives: u, equals: 0}
+    outside: {at: square, gives: u, equals: (x^2 + y^2)^(1/3)*cos(2*angle/3)}
+two_materials:
+  equation: rho_c*T_t = div(k*grad(T))
+  domain:
+    t: [0, 600]
+    shape:
+      add:
+        steel: {rectangle: [[0, 0], [0.2, 0.1]]}
+        copper: {rectangle: [[0, 0], [0.08, 0.1]]}
+      cut:
+        pipe: {circle: [0.04, 0.04], radius: 0.015}
+        bolt: {circle: [0.13, 0.06], radius: 0.02}
+  parameters:
+    k: {copper: 400, steel: 45}
+    rho_c: {copper: 3.45e6, steel: 3.8e6}
+    room: 293
+  conditions:
+    start: {at: t = 0, gives: T, equals: room}
+    water: {at: pipe, gives: -k*T_n, equals: 2000*(T - 363)}
+    air: {at: rest, gives: -k*T_n, equals: 100*(T - room)}
+holed_plate:
+  equation: -div((1 + T^2)*grad(T)) = f
+  domain:
+    shape:
+      add: {plate: {rectangle: [[0, 0], [1, 1]]}}
+      cut: {hole: {circle: [0.5, 0.5], radius: r}}
+  parameters: {r: [0.1, 0.25]}
+  conditions:
+    edge: {at: plate, gives: T}
+    cold: {at: hole, gives: T, equals: 0}
+heat_sink:
+  equation: k*lap(T) = 0
+  domain:
+    shape:
+      add:
+        foot: {box: [[-0.008, -0.008, 0], [0.008, 0.008, 0.003]]}
+        base: {box: [[-0.02, -0.015, 0.003], [0.02, 0.015, 0.007]]}
+        fin_1: {box: [[-0.02, -0.015, 0.007], [-0.016, 0.015, 0.027]]}
+        fin_2: {box: [[-0.008, -0.015, 0.007], [-0.004, 0.015, 0.027]]}
+        fin_3: {box: [[0.004, -0.015, 0.007], [0.008, 0.015, 0.027]]}
+        fin_4: {box: [[0.016, -0.015, 0.007], [0.02, 0.015, 0.027]]}
+  parameters: {k: 160, h: 150, air: 298, power: 40}
+  conditions:
+    chip: {at: z = 0, gives: k*T_n, equals: power/0.016^2}
+    draught: {at: rest, gives: -k*T_n, equals: h*(T - air)}
+  outputs:
+    rise: {value: T - air, at: [0, 0, 0]}
+bracket:
+  unknowns: [u, v, w]
+  define:
+    swelling: u_x + v_y + w_z
+    sxx: lambda*swelling + 2*mu*u_x
+    syy: lambda*swelling + 2*mu*v_y
+    szz: lambda*swelling + 2*mu*w_z
+    sxy: mu*(u_y + v_x)
+    sxz: mu*(u_z + w_x)
+    syz: mu*(v_z + w_y)
+  equation:
+    - sxx_x + sxy_y + sxz_z = 0
+    - sxy_x + syy_y + syz_z = 0
+    - sxz_x + syz_y + szz_z = 0
+  domain:
+    shape:
+      add:
+        leg: {box: [[0, -0.015, 0], [0.012, 0.015, 0.045]]}
+        arm: {box: [[0, -0.015, 0], [0.07, 0.015, 0.012]]}
+      cut:
+        hole: {cylinder: [[0.045, 0, -0.001], [0.045, 0, 0.013]], radius: 0.007}
+  parameters:
+    E: 210e9
+    nu: 0.3
+    mu: E/(2*(1 + nu))
+    lambda: E*nu/((1 + nu)*(1 - 2*nu))
+    weight: 500
+  conditions:
+    ceiling: {at: z = 0.045, gives: [u, v, w], equals: 0}
+    load: {at: x = 0.07, gives: [sxx, sxy, sxz], equals: [0, 0, -weight/(0.03*0.012)]}
+    free:
+      at: rest
+      gives: [sxx*n_x + sxy*n_y + sxz*n_z, sxy*n_x + syy*n_y + syz*n_z, sxz*n_x + syz*n_y + szz*n_z]
+      equals: 0
+  outputs:
+    sag: {value: -w, at: [0.07, 0, 0.006]}
