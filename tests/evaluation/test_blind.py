@@ -26,7 +26,7 @@ def fields(trial, points):
 
 def derivatives(trial, names, points, step):
     """Central differences, from one call of the answer, so that a solver's own error cancels."""
-    coordinates = [name for name in trial.problem["domain"] if name != "periodic"]
+    coordinates = list(trial.bounds)
     shifts, weights = [], []
     for row, name in enumerate(names):
         letters = name[2:]
@@ -59,12 +59,15 @@ def test_the_answers_meet_the_equation_and_the_start(family):
         1e-5 * np.ptp(points, axis=0) * (20 if family == "dispersion" else 1),
         rng.choice(points, 30),
     )
-    given = dict(zip(trial.problem["domain"], points.T, strict=False))
+    given = dict(zip(trial.bounds, points.T, strict=True))
     given |= {name: read(value, points) for name, value in trial.inputs.items()}
     if "define" in trial.problem:
         given["k"] = conductivity(trial, given["x"])
     for equation in np.atleast_1d(trial.problem["equation"]):
-        left, right = equation.replace("(k*u_x)_x", "k*u_xx").split("=")
+        # k is constant on each side of its jump.
+        left, right = (
+            equation.replace("(k*u_x)_x", "k*u_xx").replace("div(k*grad(u))", "u_xx + u_yy").split("=")
+        )
         terms = sympy.Add.make_args(sympy.expand(sympy.sympify(f"{left} - ({right})")))
         symbols = sorted(map(str, sympy.Tuple(*terms).free_symbols))
         known = given | derivatives(trial, [name for name in symbols if name not in given], points, step)
@@ -82,6 +85,33 @@ def test_the_flux_is_continuous_where_the_conductivity_jumps():
     x = float(trial.problem["define"]["k"].split()[-1][:-1]) * (1 + 1e-7 * np.array([-1, 0, 1]))
     before, after = (conductivity(trial, x[::2]) * np.diff(trial.answer(x)) / np.diff(x)).T
     assert before == pytest.approx(after, abs=1e-3)
+
+
+def around(trial, radius):
+    z = radius * np.exp(1j * np.arange(7))
+    return trial.answer(z.real, z.imag)
+
+
+def test_the_coated_pipe_meets_its_bore_and_passes_the_flux_on():
+    _, trial = generate(SEEDS["coated_pipe"])
+    shape, k = trial.problem["domain"]["shape"], trial.problem["parameters"]["k"]
+    assert around(trial, shape["cut"]["bore"]["radius"]) == pytest.approx(
+        trial.problem["conditions"]["water"]["equals"]
+    )
+    before, after = np.diff(
+        [around(trial, shape["add"]["core"]["radius"] * (1 + 1e-6 * n)) for n in (-1, 0, 1)], axis=0
+    )
+    assert np.abs(k["core"] * before - k["shell"] * after).max() < 1e-3 * np.abs(k["core"] * before).max()
+
+
+def test_the_answers_on_meshes_meet_their_fixed_sides():
+    notch, drum, electrode = (generate(SEEDS[name])[1] for name in ("notch", "drum", "electrode"))
+    line, (x, y) = np.linspace(0.1, 0.5, 5), notch.problem["domain"]["shape"]["cut"]["wedge"]["polygon"][1]
+    assert np.allclose([notch.answer(x * line, side * y * line) for side in (-1, 1)], 0)
+    assert np.allclose(drum.answer(line * drum.bounds["t"][1], np.cos(line), np.sin(line)), 0)
+    x = line * electrode.bounds["x"][1]
+    assert np.allclose(electrode.answer(x, 0 * x), 0)
+    assert np.abs(electrode.answer(-x, 1e-5 * x) - electrode.answer(-x, 0 * x)).max() < 1e-8
 
 
 def test_by_default_every_family_comes_twice():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sno.evaluation.blind import evolving, ordinary, sized, steady, systems
+from sno.evaluation.blind import evolving, ordinary, shaped, sized, steady, systems
 from sno.evaluation.blind.trial import Dice, Trial
 
 FAMILIES: tuple[Callable[[Dice], Trial], ...] = (
@@ -41,6 +41,12 @@ FAMILIES: tuple[Callable[[Dice], Trial], ...] = (
     sized.other_heaters,
     sized.other_fronts,
     sized.other_notes,
+    shaped.coated_pipe,
+    shaped.notch,
+    shaped.pellet,
+    shaped.drilled_plate,
+    shaped.drum,
+    shaped.electrode,
 )
 
 

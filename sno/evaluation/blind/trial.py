@@ -27,6 +27,13 @@ class Trial:
     until: float | None = None
     examples: Sequence[dict[str, Any]] = ()  # with these or a tolerance, the model sizes itself
     tolerance: float | None = None
+    box: dict[str, Any] = field(default_factory=dict)  # the intervals around a shape
+    inside: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None  # whether x, y lies in it
+
+    @property
+    def bounds(self) -> dict[str, Any]:
+        domain = self.problem["domain"]
+        return {name: ends for name, ends in domain.items() if name not in ("periodic", "shape")} | self.box
 
     @property
     def config(self) -> dict[str, Any]:
@@ -38,14 +45,15 @@ class Trial:
 
     def points(self, rng: np.random.Generator) -> np.ndarray:
         """(n, d): one random line in each cell of an even grid, so that no wave can hide between them."""
-        bounds = {name: ends for name, ends in self.problem["domain"].items() if name != "periodic"}
+        bounds = self.bounds
         if self.until:
             bounds["t"] = [bounds["t"][0], self.until]
         lines = []
         for name, (low, high) in bounds.items():
             count = _POINTS[len(bounds)][name != "t"]
             lines.append(low + (high - low) * (np.arange(count) + rng.random(count)) / count)
-        return np.stack(np.meshgrid(*lines, indexing="ij"), -1).reshape(-1, len(lines))
+        points = np.stack(np.meshgrid(*lines, indexing="ij"), -1).reshape(-1, len(lines))
+        return points[self.inside(*points.T[-2:])] if self.inside else points
 
 
 class Dice:
