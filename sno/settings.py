@@ -1,6 +1,6 @@
 """Everything in a config besides the problem. `None` means derived from the problem."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 
@@ -22,7 +22,7 @@ class EncoderSettings:
     """The grid and the basis.
 
     Args:
-        grid: Nodes per coordinate; `radius` and `angle` for a star, `degree` for a ball.
+        grid: Nodes per coordinate; `radius` and `angle` for a star, `degree` for a ball or a shape.
         cuts: Where intervals are cut into pieces, each of which has the nodes of `grid`.
         units: The typical size of each unknown.
         examples: Number of solved examples about which the prior draws.
@@ -123,6 +123,7 @@ class Settings:
     encoder: EncoderSettings = field(default_factory=EncoderSettings)
     operator: OperatorSettings = field(default_factory=OperatorSettings)
     finetune: FinetuneSettings = field(default_factory=FinetuneSettings)
+    mesh: Any = field(default=None, repr=False)  # of a shape, once it is sized; stored as tensors
 
     @classmethod
     def from_dict(cls, entries: dict[str, Any]) -> "Settings":
@@ -134,7 +135,7 @@ class Settings:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: group for name, group in asdict(replace(self, mesh=None)).items() if name != "mesh"}
 
 
 def derived(value: Any) -> Any:

@@ -9,7 +9,6 @@ from sno.evaluation.report import WAYS, percent
 from sno.evaluation.rows import Figures, Row
 from sno.formats.plots import plot_fields, save_figure
 from sno.solving.picture import velocity_of
-from sno.spaces.extent import Extent
 
 if TYPE_CHECKING:
     from sno.solving.model import Model
@@ -21,7 +20,6 @@ def picture_paths(folder: Path, name: str) -> dict[str, Path]:
 
 def draw_pictures(model: "Model", row: Row, paths: dict[str, Path]) -> None:
     instances = row.take(slice(0, 1))
-    region = Extent(model.problem.domain, row.until).region(instances.outline())
     for way, path in paths.items():
         solution = instances.solve(model, way == "finetuned", row.until)
         values = instances.values_of(solution)
@@ -44,4 +42,4 @@ def draw_pictures(model: "Model", row: Row, paths: dict[str, Path]) -> None:
                 )
                 for x in (values[0], instances.reference[0])
             )
-        save_figure(plot_fields(region, shown, known, title, velocity=velocity), path)
+        save_figure(plot_fields(solution.region, shown, known, title, velocity=velocity), path)

@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import matplotlib.path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon
+from matplotlib.patches import PathPatch
 from matplotlib.ticker import MaxNLocator
 
 from sno.errors import SnoError
@@ -240,11 +241,18 @@ def _map(
         interpolation="bilinear",
     )
     panel.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=view.axes[0], ylabel=view.axes[1])
-    if view.outline is not None:
+    if view.loops:
         for limits, own, other in ((panel.set_xlim, x, y), (panel.set_ylim, y, x)):
             if (margin := (np.ptp(other) / _THINNEST - np.ptp(own)) / 2) > 0:
                 limits(own[0] - margin, own[-1] + margin)
-        border = Polygon(view.outline, fill=False, edgecolor="0.15", linewidth=1, clip_on=False)
+        lines = (matplotlib.path.Path(np.vstack([loop, loop[:1]]), closed=True) for loop in view.loops)
+        border = PathPatch(
+            matplotlib.path.Path.make_compound_path(*lines),
+            fill=False,
+            edgecolor="0.15",
+            linewidth=1,
+            clip_on=False,
+        )
         image.set_clip_path(panel.add_patch(border))
         panel.spines[["top", "right"]].set_visible(False)
         panel.spines[["left", "bottom"]].set_position(("outward", 6))

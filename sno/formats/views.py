@@ -25,6 +25,8 @@ class Region:
     outline: np.ndarray | None = None  # (n, 2)
     long: bool = False  # many windows of time, drawn as a wide strip
     star: tuple[str, ...] = ()  # the outline's coordinates, if they are not the last two of space
+    contains: Callable[[np.ndarray], np.ndarray] | None = None  # of points in space, for any other shape
+    loops: tuple[np.ndarray, ...] = ()  # its boundary, if it is flat
 
     @property
     def space(self) -> list[str]:
@@ -49,14 +51,15 @@ class View:
     vectors: tuple[np.ndarray, ...]
     points: np.ndarray  # (*pixels, d)
     inside: np.ndarray  # (*pixels,)
-    outline: np.ndarray | None
+    loops: tuple[np.ndarray, ...]  # closed lines, with the region on their left
     caption: str
     is_strip: bool
+    is_masked: bool = False  # whether the pixels alone show its edge
 
     @property
     def is_to_scale(self) -> bool:
         width, height = (np.ptp(vector) for vector in self.vectors)
-        return self.outline is not None or ("t" not in self.axes and 0.2 < width / height < 5)
+        return bool(self.loops) or self.is_masked or ("t" not in self.axes and 0.2 < width / height < 5)
 
     def evaluate(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """(batch, *pixels). The function is asked only for points in the region."""
@@ -71,9 +74,13 @@ class View:
 
     def extended(self, values: np.ndarray) -> np.ndarray:
         """Pixels outside take the nearest value inside, so that clipping leaves a clean edge."""
-        return values[
-            tuple(distance_transform_edt(~self.inside, return_distances=False, return_indices=True))
-        ]
+        return (
+            values
+            if self.is_masked
+            else values[
+                tuple(distance_transform_edt(~self.inside, return_distances=False, return_indices=True))
+            ]
+        )
 
 
 def views_of(region: Region) -> list[View]:
@@ -81,11 +88,27 @@ def views_of(region: Region) -> list[View]:
     extent, plane = region.extent(), region.plane
     if len(extent) <= 2:
         return [_view(region, sorted(extent, key=lambda name: name != "t"), {})]
+    if region.contains and len(region.space) == 3:
+        return [_fullest(region, name) for name in region.space[::-1]]
     centre = {name: (low + high) / 2 for name, (low, high) in extent.items() if name not in plane}
     across = "t" if "t" in centre else next(iter(centre))
     low, high = extent[across]
     fractions = (0.2, 0.6, 1.0) if across == "t" else (0.25, 0.5, 0.75)
     return [_view(region, plane, centre | {across: high - (1 - part) * (high - low)}) for part in fractions]
+
+
+def _fullest(region: Region, across: str) -> View:
+    """Of a few slices of a solid at the last time, the one that shows the most edges."""
+    (low, high), plane = region.bounds[across], [name for name in region.space if name != across]
+    last = {"t": region.bounds["t"][1]} if "t" in region.bounds else {}
+    views = [
+        _view(region, plane, last | {across: low + share * (high - low)})
+        for share in (0.5, 0.1, 0.3, 0.7, 0.9)
+    ]
+    return max(
+        views,
+        key=lambda view: sum(np.diff(view.inside, axis=axis).sum() for axis in (0, 1)) + view.inside.any(),
+    )
 
 
 def interpolant(axes: dict[str, np.ndarray], values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -99,6 +122,11 @@ def _view(region: Region, axes: list[str], held: dict[str, float]) -> View:
     is_strip = region.long and len(axes) == 2 and "t" in axes
     counts = [_CURVE_POINTS] if len(axes) == 1 else [_STRIP_PIXELS if is_strip else _PIXELS, _PIXELS]
     extent = region.extent()
+    if region.contains:  # square pixels, and enough of them for small holes
+        sides = np.array([np.ptp(extent[name]) for name in axes])
+        counts = (
+            np.clip(1.7 * _PIXELS * sides / np.sqrt(sides.prod()), 64, _STRIP_PIXELS).astype(int).tolist()
+        )
     vectors = tuple(np.linspace(*extent[name], count) for name, count in zip(axes, counts, strict=True))
     grids = dict(zip(axes, np.meshgrid(*vectors, indexing="ij"), strict=True))
     columns = {name: grids[name] if name in grids else np.full(counts, held[name]) for name in region.bounds}
@@ -111,6 +139,8 @@ def _view(region: Region, axes: list[str], held: dict[str, float]) -> View:
         inside = np.all([Path(outline).contains_points(plane + shift) for shift in shifts], axis=0).reshape(
             counts
         )
+    elif region.contains:
+        inside = region.contains(np.stack([columns[x].ravel() for x in region.space], 1)).reshape(counts)
     elif region.ball:
         inside = np.sum([columns[name] ** 2 for name in region.ball], axis=0) <= 1
         if len(axes) == 2 and set(axes) <= set(region.ball):
@@ -118,7 +148,11 @@ def _view(region: Region, axes: list[str], held: dict[str, float]) -> View:
             angles = np.linspace(0, 2 * np.pi, 200)
             outline = radius * np.column_stack([np.cos(angles), np.sin(angles)])
     points = np.stack(list(columns.values()), axis=-1)
-    return View(tuple(axes), vectors, points, inside, outline, _caption(held), is_strip)
+    loops, masked = (
+        region.loops if outline is None else (outline,),
+        bool(region.contains and not region.loops),
+    )
+    return View(tuple(axes), vectors, points, inside, loops, _caption(held), is_strip, masked)
 
 
 def _caption(held: dict[str, float]) -> str:

@@ -33,9 +33,8 @@ class Inputs:
 
     def __init__(self, space: Space, given: Mapping[str, Any], until: float | None = None) -> None:
         self.space, self.problem, self.until = space, space.problem, until
-        defaults = {
-            r.input: self.problem.fixed[r.input] for r in space.relations if r.input in self.problem.fixed
-        }
+        held = (name for relation in space.relations for name in relation.functions)
+        defaults = {name: self.problem.fixed[name] for name in held if name in self.problem.fixed}
         self._check_names(given, defaults)
         given = {**defaults, **given}
         self.outline: Outline | None = None
@@ -58,18 +57,16 @@ class Inputs:
             name: reader_of(resolved(value, name, self.problem, until, self.outline), name, self.problem)
             for name, value in given.items()
         }
+        for name in self.problem.shape_ranges:
+            numbers = self.readers[name].read(self._request(space, None, slice(None), 0.0, False))
+            self.shape[name] = _finite(numbers.double(), name).reshape(-1, *(1,) * len(space.axes))
+        _batch_of({name: self.readers[name].batch for name in self.problem.shape_ranges})
         for name, reader in self.readers.items():
             if isinstance(reader, Function):  # only its answer tells its batch
                 reader.read(self._request(space, places_of(name, self.problem)[0], slice(None), 0.0, False))
             batches[name] = reader.batch
             self.tensor |= reader.tensor
-        sizes = {name: size for name, size in batches.items() if size is not None}
-        if len(set(sizes.values()) - {1}) > 1:
-            listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
-            raise SnoError(
-                f"the inputs' batches differ: {listed}. Give each the same number of instances, or one."
-            )
-        self.batch = max(sizes.values(), default=None)
+        self.batch = _batch_of(batches)
 
     def _check_names(self, given: Mapping[str, Any], defaults: Mapping[str, float]) -> None:
         problem = self.problem
@@ -95,7 +92,7 @@ class Inputs:
         return self.outline if self.outline is None or len(self.outline) == 1 else self.outline[rows]
 
     def shape_of(self, rows: slice, space: Space | None = None) -> dict[str, Tensor]:
-        if space is not None and space is not self.space:
+        if space is not None and space is not self.space and self.outline is not None:
             return space.shape_from(self.outline_of(rows))
         return {name: values if len(values) == 1 else values[rows] for name, values in self.shape.items()}
 
@@ -174,13 +171,12 @@ class Inputs:
         given = {name: [one.expression] for name, one in self.readers.items() if isinstance(one, Formula)}
         for name, formulas in {"problem": None, **given}.items():
             for spot in problem.spots(formulas, self.until):
-                axis = space.axes[space.axis_along(spot.coordinate)]
-                (low, high), centre = axis.bounds, spot.centre
-                if centre > high:  # in a later window; the last of which ends at `until`
+                (low, high), centre = problem.domain.bounds[spot.coordinate], dict(spot.place)
+                if spot.centre > high:  # in a later window; the last of which ends at `until`
                     last = (self.until or high) - (high - low)
-                    whole = low + (centre - low) // (high - low) * (high - low)
-                    centre = low + centre - min(whole, last)
-                if (np.abs(axis.nodes[:, 0] - centre) < 2 * spot.width).sum() < 3:
+                    whole = low + (spot.centre - low) // (high - low) * (high - low)
+                    centre[spot.coordinate] = low + spot.centre - min(whole, last)
+                if not space.resolves(spot.coordinate, centre, spot.width):
                     yield (
                         f"{name}: a formula has a feature about {2 * spot.width:.2g} wide at "
                         f"{spot.coordinate} = {spot.centre:.6g}, which falls between the nodes. Train with "
@@ -209,6 +205,16 @@ class Inputs:
         extent = Extent(self.problem.domain)
         plane, outline = extent.plane_columns, self.outline_of(rows) if extent.is_closed(face) else None
         return Sites(points, lines, outline, (plane[0], plane[1]) if plane else None)
+
+
+def _batch_of(batches: Mapping[str, int | None]) -> int | None:
+    sizes = {name: size for name, size in batches.items() if size is not None}
+    if len(set(sizes.values()) - {1}) > 1:
+        listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+        raise SnoError(
+            f"the inputs' batches differ: {listed}. Give each the same number of instances, or one."
+        )
+    return max(sizes.values(), default=None)
 
 
 def _finite(values: Tensor, name: str) -> Tensor:

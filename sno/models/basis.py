@@ -11,7 +11,8 @@ from torch.nn import functional
 
 from sno.models.distributed import from_first_rank, mean_over_ranks
 from sno.problem.domain import Place
-from sno.spaces.space import Space
+from sno.problem.relation import Orders
+from sno.spaces.space import Shape, Space
 from sno.spaces.tensors import Table, along, full_precision, transform
 
 # Real solutions have corners and layers that no smooth draw has. So the learnt variances get a floor that
@@ -161,6 +162,10 @@ class Basis(nn.Module):
     def features(self, coefficients: Tensor) -> Tensor:
         """(batch, size) -> coefficients of the axes' own features, which evaluate anywhere."""
         return transform(self._boxed(coefficients), self._to_features)
+
+    def at(self, coefficients: Tensor, points: Tensor, orders: Orders, shape: Shape) -> Tensor | None:
+        """(batch, n) at located points, for a basis that is no product of its axes' features."""
+        return None
 
     def on_lines(self, coefficients: Tensor, features: Sequence[Tensor]) -> Tensor:
         """(batch, size), and each axis' features at some points -> values on the product of the points."""

@@ -18,6 +18,7 @@ from sno.problem.domain import TIME, Face
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, Settings, derived
 from sno.spaces.build import build_space, checked_grid, default_grid, pieced_space
+from sno.spaces.mesh.build import first_mesh, mesh_grid, mesh_space
 from sno.spaces.space import Space
 from sno.spaces.tensors import once_each
 
@@ -35,7 +36,7 @@ _PIECE = 16
 def space_of(problem: Problem, settings: Settings) -> Space:
     """For settings whose grid and linear path are decided. The checks and the model share one."""
     encoder, built = settings.encoder, _spaces(problem)
-    key = repr((settings.operator.linear_path, encoder.grid, encoder.cuts, encoder.units))
+    key = repr((settings.operator.linear_path, encoder.grid, encoder.cuts, encoder.units, id(settings.mesh)))
     if key not in built:
         built.clear()
         built[key] = _built_space(problem, settings)
@@ -51,6 +52,8 @@ def _built_space(problem: Problem, settings: Settings) -> Space:
     encoder = settings.encoder
     given = keys.mapping(encoder.units or {}, "encoder.units", "{p: 1e5}", problem.unknowns)
     units = [keys.positives(given.get(name, 1), {}, f"encoder.units.{name}")[0] for name in problem.unknowns]
+    if settings.mesh is not None:
+        return mesh_space(problem, settings.mesh, derived(encoder.grid), encoder.cuts or {}, units)
     if settings.operator.linear_path == "factored":
         return pieced_space(problem, derived(encoder.grid), encoder.cuts or {}, units)
     if encoder.cuts:
@@ -61,6 +64,16 @@ def _built_space(problem: Problem, settings: Settings) -> Space:
 def chosen_path(problem: Problem, settings: Settings, sized: bool = False) -> Path:
     """The regression, where it can hold the grid of one unknown on a general prior; else the factors."""
     encoder, operator = settings.encoder, settings.operator
+    if problem.domain.geometry:
+        papers = (
+            "paper" in (encoder.architecture, operator.architecture) or settings.finetune.method == "lbfgs"
+        )
+        if papers or operator.linear_path not in (None, "factored"):
+            raise SnoError(
+                "On a shape the linear path is the factored one, and the paper's networks and L-BFGS do not "
+                "apply. Leave out operator.linear_path, the architectures and finetune.method."
+            )
+        return "factored"
     if operator.linear_path == "factored" and not is_factorable(problem):
         raise SnoError(
             "operator.linear_path: 'factored' needs a box, and conditions that each stand in for one "
@@ -92,7 +105,10 @@ def complete(problem: Problem, settings: Settings) -> Settings:
     encoder, operator = settings.encoder, settings.operator
     operator.linear_path = chosen_path(problem, settings)
     dense, factored = operator.linear_path == "dense", operator.linear_path == "factored"
-    if factored:
+    if problem.domain.geometry:
+        settings.mesh = settings.mesh or first_mesh(problem)
+        encoder.grid = mesh_grid(problem, settings.mesh, encoder.grid)
+    elif factored:
         _fill_pieces(problem, encoder)
     else:
         encoder.grid = checked_grid(problem, encoder.grid)
@@ -104,7 +120,7 @@ def complete(problem: Problem, settings: Settings) -> Settings:
         check_separable(space)
     usable = math.prod(axis.size - axis.spare * dense for axis in space.axes)
     values = space.size * space.unknowns
-    line, large = len(space.axes) == 1 and space.size < 1000, values > 5000
+    line, large = len(problem.coordinates) == 1 and space.size < 1000, values > 5000
     # One matrix is the whole answer to a linear problem on a fixed domain: there is nothing left to learn.
     varies = any(space.varying(relation) for relation in space.relations)
     most = _LARGEST_DERIVED_BASIS * (1 if varies else 2) // space.unknowns

@@ -6,9 +6,9 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 
-from sno.models.basis import Basis
 from sno.models.defaults import space_of
 from sno.models.metrics import RelativeL2, relative_l2
+from sno.models.nodal import basis_for
 from sno.problem.statement import Problem
 from sno.sampling.family import Family
 from sno.sampling.sampler import Batch, Sampler
@@ -22,7 +22,7 @@ class FunctionEncoder(LightningModule):
         super().__init__()
         self.problem, self.settings = problem, settings
         self.space = space_of(problem, settings)
-        self.basis = Basis(
+        self.basis = basis_for(
             self.space, derived(settings.encoder.size), settings.operator.linear_path != "factored"
         )
         self.size = self.basis.total  # of the coefficients that `encode` gives

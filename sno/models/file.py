@@ -19,9 +19,11 @@ from sno.models.defaults import complete, space_of
 from sno.models.operator import OperatorTransformer
 from sno.problem.statement import Problem
 from sno.settings import Settings
+from sno.spaces.mesh.mesh import Mesh
 
 FORMAT = 2
 FILE_NAME = "model.safetensors"
+_MESH = "mesh."
 SHIPPED = Path(__file__).parent.parent / "pretrained"
 
 
@@ -51,6 +53,8 @@ def save(
         "examples": list(examples),
     }
     tensors = {key: value.detach().cpu().contiguous() for key, value in _stored(operator).items()}
+    if operator.settings.mesh is not None:
+        tensors |= {_MESH + key: x.contiguous() for key, x in operator.settings.mesh.to_tensors().items()}
     partial = Path(f"{path}.partial")
     try:
         with partial.open("wb") as file:
@@ -130,6 +134,9 @@ def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTra
     problem = Problem.from_dict(description["problem"], check=False)
     settings = Settings.from_dict(description["settings"])
     settings.operator.linear_path = settings.operator.linear_path or "dense"  # the only one at first
+    if problem.domain.geometry:
+        keys = [key for key in tensors if key.startswith(_MESH)]
+        settings.mesh = Mesh.from_tensors({key.removeprefix(_MESH): tensors.pop(key) for key in keys})
     settings = complete(problem, settings)
     check_stored(space_of(problem, settings), settings, sum(map(torch.numel, tensors.values())))
     if settings.finetune.method == "lbfgs" and "norm" not in description["settings"]["finetune"]:

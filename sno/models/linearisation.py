@@ -1,13 +1,13 @@
 """The problem's mean linearisation, and how far an instance departs from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import torch
 from torch import Tensor, nn
 
 from sno.models.distributed import mean_over_ranks
 from sno.problem.expressions import evaluate
-from sno.problem.relation import NORMAL, Relation
+from sno.problem.relation import Relation
 from sno.sampling.family import Family
 from sno.sampling.sampler import Batch
 from sno.spaces.instance import Instance
@@ -27,7 +27,7 @@ class Linearisation(nn.Module):
     def __init__(self, space: Space) -> None:
         super().__init__()
         self.space = space
-        self.uniform: Sequence[int] = ()  # axes along which the linear path needs constant slopes
+        self.uniform: Collection[int] = ()  # axes along which the linear path needs constant slopes
         self._families: tuple[Family, ...] = ()  # the encoder owns it
         self.varying = [index for index, relation in enumerate(space.relations) if space.varying(relation)]
         for index, relation in enumerate(space.relations):
@@ -87,7 +87,7 @@ class Linearisation(nn.Module):
         ).long()
 
         def probe(name: str) -> Tensor:
-            if name in relation.coordinates or name.startswith(NORMAL):
+            if relation.is_fixed(name):
                 return fixed(name)
             values = drawn(name).expand(shape).flatten()[spots].reshape(-1, *(1,) * len(space.axes))
             return torch.cat([values, -values if name in relation.terms else values])

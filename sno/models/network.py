@@ -59,6 +59,9 @@ class Correction(nn.Module):
             pairs = zip(departures, batches, strict=True)
             features.fit(batches, [found.get(index, batch.instance.data[index]) for found, batch in pairs])
         self.u_scale.copy_(typical_size([batch.u - mean for batch in batches]))
+        for index in (index for index in self.equations if not linear.space.relations[index].terms):
+            response = linear.respond(index, torch.ones_like(batches[0].u[:1, 0]))  # it is all flux
+            self.features[index].source_scale.copy_(0.1 * self.u_scale / response.norm().clamp(min=1e-30))
 
     def contexts(self, instance: Instance, like: Tensor) -> dict[int, list[Tensor]]:
         return {index: features.context(instance, like) for index, features in self.features.items()}

@@ -86,7 +86,36 @@ class Chunks:
         return self.basis.values(tokens.flatten(1)[:, : self.basis.size])
 
 
-def build_tokens(basis: Basis, tokens: int) -> Patches | Chunks:
+class Clusters:
+    """Groups of neighbouring nodes, of which a token holds the means of several."""
+
+    coarse = True
+
+    def __init__(self, space: Space, groups: np.ndarray) -> None:
+        self.shape, (self.count, self.size) = space.shape, (groups.reshape(-1, 2).max(0) + 1).tolist()
+        labels, weights = (groups @ [self.size, 1]).ravel(), space.weight_table.array.ravel()
+        self._labels, self._shares = Table(labels), Table(weights / np.bincount(labels, weights)[labels])
+        self.places = Table(np.arange(self.count))
+        self.offsets = Table(np.arange(self.count**2).reshape(self.count, self.count))
+
+    def split(self, values: Tensor) -> Tensor:
+        """What does not fill the grid, or a line of it, is shown as its mean."""
+        lengths = values.shape[1:]
+        if values[0].numel() == 1 or any(
+            n not in (1, whole) for n, whole in zip(lengths, self.shape, strict=True)
+        ):
+            return values.flatten(1).mean(1)[:, None, None].expand(-1, self.count, 1)
+        shares = values.expand(-1, *self.shape).flatten(1) * self._shares.like(values)
+        means = shares.new_zeros(len(values), self.count * self.size)
+        return means.index_add(1, self._labels.like(values), shares).unflatten(1, (self.count, self.size))
+
+    def join(self, tokens: Tensor) -> Tensor:
+        return _gathered(tokens.flatten(1), self._labels.like(tokens), 1).unflatten(1, self.shape)
+
+
+def build_tokens(basis: Basis, tokens: int) -> Patches | Chunks | Clusters:
+    if (groups := basis.space.groups(tokens)) is not None:
+        return Clusters(basis.space, groups)
     # On a large grid the pointwise network has the detail, and the tokens only a coarse picture.
     axes = basis.space.lattice(_COARSENING if basis.space.size > _LARGE else None)
     return Patches(basis.space, axes, tokens) if axes else Chunks(basis, tokens)

@@ -180,8 +180,8 @@ class Calculus:
     def normal(self, coordinate: str) -> sympy.Expr:
         raise NotImplementedError
 
-    def flux_along(self, expression: sympy.Expr, coordinate: str) -> sympy.Symbol | None:
-        """The coordinate's symbol, if the expression can be a flux that is kept continuous along it."""
+    def once(self, expression: sympy.Expr, coordinate: str) -> sympy.Expr:
+        """The first derivative."""
         raise NotImplementedError
 
     def is_function(self, name: str, arguments: Sequence[Value]) -> bool:
@@ -190,10 +190,7 @@ class Calculus:
 
     def diff(self, expression: sympy.Expr, along: Sequence[str]) -> sympy.Expr:
         limits.check(len(along), limits.DERIVATIVE_ORDER, "the order of a derivative", "Use a lower one.")
-        for coordinate in along:
-            rule = functools.partial(self.of_symbol, coordinate=coordinate)
-            expression = differentiate(expression, rule, self.flux_along(expression, coordinate))
-        return expression
+        return functools.reduce(self.once, along, expression)
 
     def along(self, expression: sympy.Expr, suffix: str) -> sympy.Expr:
         """`(expression)_suffix`."""

@@ -10,6 +10,8 @@ from sno.problem import keys
 from sno.problem.domain import Place
 from sno.problem.equations import check_sources, with_side
 from sno.problem.names import Names
+from sno.problem.pairing import multipliers_of, paired
+from sno.problem.part import BOUNDARY, Part
 from sno.problem.places import Places
 from sno.problem.relation import Relation, separate
 
@@ -51,7 +53,7 @@ class Conditions:
     def __init__(
         self, names: Names, places: Places, equations: Sequence[Relation], entries: dict[str, dict[str, Any]]
     ) -> None:
-        self._names, self._equations, self._entries = names, equations, entries
+        self._names, self._places, self._equations, self._entries = names, places, equations, entries
         self._unknowns = equations[0].unknowns
         self.fixed: dict[str, float] = {}
         found: dict[str, list[Relation]] = {}
@@ -101,7 +103,9 @@ class Conditions:
     def _rest(self, name: str, stated: Sequence[Relation]) -> list[Relation]:
         """Each entry holds on the faces where no other condition holds its unknowns."""
         domain, key = self._names.domain, f"{KEY}.{name}.at"
-        candidates = self._read(name, domain.faces("boundary", {}, key))
+        candidates = self._read(name, self._places.of_condition("boundary", key))
+        if domain.geometry:
+            return [self._read(name, [self._open(one, stated)])[i] for i, one in enumerate(candidates)]
         own = {owner for relation in candidates for owner in relation.owners.values()}
         # A condition on a pressure takes the place of one on a velocity.
         orders = [max(e.order(domain.space, j) for e in self._equations) for j in range(len(self._unknowns))]
@@ -125,3 +129,11 @@ class Conditions:
         if not rest:
             raise SnoError(f"{key}: the other conditions leave no rest of the boundary. Remove this one.")
         return rest
+
+    def _open(self, relation: Relation, stated: Sequence[Relation]) -> Part:
+        """On a shape, the same as one part. A condition on a pressure takes the place of one on a velocity."""
+        own, pairing = set(relation.owners.values()), paired(self._equations)
+        for unknown in multipliers_of(self._equations):
+            own |= {unknown} if own & set(self._equations[pairing.index(unknown)].owners.values()) else set()
+        taken = (one.face for one in stated if own & set(one.owners.values()) and isinstance(one.face, Part))
+        return Part.joined("and", [BOUNDARY, *(~part for part in dict.fromkeys(taken))], "rest")

@@ -5,19 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import sympy
-import torch
 
 from sno import limits
 from sno.problem.domain import Domain
-from sno.problem.expressions import evaluate
+from sno.problem.expressions import value_of
 from sno.problem.relation import Orders, Relation
 
 _MOST_MINORS = 300  # enough for any ten unknowns, and for any number that are coupled in a chain
-
-
-def value_of(expression: sympy.Expr, values: Callable[[str], float]) -> float:
-    return float(evaluate(expression, lambda name: torch.tensor(values(name), dtype=torch.float64)))
 
 
 @dataclass(frozen=True)

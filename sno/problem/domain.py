@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from sno import limits
 from sno.errors import SnoError, suggestion
 from sno.problem import keys
 from sno.problem.expressions import number
+from sno.problem.geometry import AXES, Geometry, GeometryReader
+from sno.problem.part import Part
 
 TIME = "t"
 STAR_RADIUS = 0.55  # of the mean training shape
@@ -46,7 +48,7 @@ class Seams:
     coordinate: ClassVar[None] = None
 
 
-Place = Face | Pins | Mean | Seams
+Place = Face | Pins | Mean | Seams | Part
 
 RIM = Face(None)
 START = Face(TIME, upper=False)
@@ -54,24 +56,33 @@ START = Face(TIME, upper=False)
 
 @dataclass(frozen=True)
 class Domain:
-    """A product of intervals and at most one ball or star. `bounds` is in the config's order."""
+    """A product of intervals and at most one ball, star or `geometry`. `bounds` is in the config's order."""
 
     bounds: dict[str, tuple[float, float]]
     periodic: tuple[str, ...] = ()
     ball: tuple[str, ...] = ()
     star: tuple[str, ...] = ()
+    geometry: Geometry | None = None  # which fills all the coordinates of space
 
     @classmethod
-    def from_dict(cls, block: object, constants: Mapping[str, float]) -> "Domain":
+    def from_dict(
+        cls, block: object, constants: Mapping[str, float], reader: GeometryReader | None = None
+    ) -> "Domain":
         entries = keys.mapping(block, "problem.domain", "{t: [0, 1], x: [-1, 1]}")
         bounds: dict[str, tuple[float, float]] = {}
         groups: dict[str, tuple[str, ...]] = {}
+        geometry = None
         for name, value in entries.items():
             key = f"problem.domain.{name}"
-            if name in ("shape", "mesh") and not isinstance(value, list | tuple):
-                raise SnoError(
-                    f"{key}: shapes and meshes are not supported. Use intervals, a star or a ball."
-                )
+            if reader and name in ("shape", "mesh", "contents") and not isinstance(value, list | tuple):
+                if others := entries.keys() - {name, TIME, "contents"} if name != "contents" else ():
+                    raise SnoError(
+                        f"{key} fills all of space, and combines only with t. Remove {min(others)}."
+                    )
+                if name != "contents":
+                    geometry = reader.shape(value) if name == "shape" else reader.mesh(value)
+                    bounds |= dict(zip(AXES, geometry.box, strict=False))
+                continue
             if name not in ("periodic", "ball", "star"):
                 bounds[keys.new_name(name, key, bounds)] = keys.interval(value, constants, key)
                 continue
@@ -80,9 +91,15 @@ class Domain:
             groups[name] = tuple(value)
             for member in value if name != "periodic" else ():
                 bounds[keys.new_name(member, key, bounds)] = (-1.0, 1.0)
-        domain = cls(bounds, **groups)
+        domain = cls(bounds, geometry=geometry, **groups)
         domain._check()
         return domain
+
+    def as_shape(self) -> "Domain":
+        """A box that is to be meshed, so that its sides can be divided. Any other domain stays."""
+        if self.curved or self.periodic or len(self.space) not in (2, 3) or TIME in self.coordinates[1:-1]:
+            return self
+        return replace(self, geometry=Geometry(tuple(self.bounds[name] for name in self.space)))
 
     def _check(self) -> None:
         limits.check(
@@ -112,7 +129,7 @@ class Domain:
 
     @property
     def curved(self) -> tuple[str, ...]:
-        return self.ball or self.star
+        return self.space if self.geometry else self.ball or self.star
 
     @property
     def intervals(self) -> tuple[str, ...]:
@@ -134,6 +151,8 @@ class Domain:
         return STAR_RADIUS if name in self.star else (high - low) / 2
 
     def describe(self, face: Place) -> str:
+        if isinstance(face, Part):
+            return face.text
         if isinstance(face, Mean):
             return f"the mean over {', '.join(face.coordinates)}"
         return " and ".join(f"{name} = {value:g}" for name, value in self.pins(face).items()) or "boundary"
@@ -142,6 +161,8 @@ class Domain:
         """The coordinates that are constant on a place."""
         if isinstance(face, Face) and face.coordinate is not None:
             return {face.coordinate: self.bounds[face.coordinate][face.upper]}
+        if isinstance(face, Part):
+            return face.planes()
         return dict(face.values) if isinstance(face, Pins) else {}
 
     def ends(self, pins: Mapping[str, float]) -> tuple[Face, ...]:

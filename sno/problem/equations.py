@@ -7,7 +7,7 @@ import sympy
 from sno.errors import SnoError
 from sno.problem import keys
 from sno.problem.expressions import symbol
-from sno.problem.jumps import fluxes_of
+from sno.problem.jumps import divergences_of, fluxes_of
 from sno.problem.names import Names, names_in
 from sno.problem.relation import Relation, separate
 from sno.problem.unknowns import Text
@@ -47,13 +47,18 @@ def read_equations(
             raise SnoError(
                 f"{key} holds no derivative of {' or '.join(unknowns)}, and no unknown at all. Add one."
             )
-        fluxes |= dict.fromkeys(fluxes_of(names, stated, equation, key), index)
+        if names.domain.geometry:
+            equation = replace(equation, divergences=divergences_of(stated))
+        else:
+            fluxes |= dict.fromkeys(fluxes_of(names, stated, equation, key), index)
         held = [name for name in names.sources if name in equation.names]
         plain = len(sides) == 1 and "f" in names.sources and held in ([], ["f"])
         if plain and not held:
             equations, sourceless = [equation], True
         elif plain and (weight := difference.diff(f)).is_number and not weight.is_zero:
-            equations.append(replace(equation, expression=-difference.xreplace({f: sympy.S.Zero}) / weight))
+            scaled = tuple((-factor / weight, *rest) for factor, *rest in equation.divergences)
+            expression = -difference.xreplace({f: sympy.S.Zero}) / weight
+            equations.append(replace(equation, expression=expression, divergences=scaled))
         else:
             known, rest = separate(difference, equation.terms)
             check_sources(names, rest, key)

@@ -198,3 +198,7 @@ def evaluate(expression: sympy.Expr, values: Callable[[str], Tensor]) -> Tensor 
     return _ON_TENSORS[expression.func](
         *(x if isinstance(x, Tensor) else like.new_full((), x) for x in arguments)
     )
+
+
+def value_of(expression: sympy.Expr, values: Callable[[str], float]) -> float:
+    return float(evaluate(expression, lambda name: torch.tensor(values(name), dtype=torch.float64)))

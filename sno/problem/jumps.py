@@ -19,6 +19,15 @@ _PROBES = 4001
 _MOST_BREAKS = 64  # of one formula
 
 
+def divergences_of(stated: sympy.Expr) -> tuple[tuple[sympy.Expr, sympy.Expr, str], ...]:
+    """Each derivative of a flux that the user wrote: its factor, the flux, and the coordinate."""
+    marks = {part: sympy.Dummy(real=True) for part in sorted(stated.atoms(DIVERGENCE), key=str)}
+    marked, back = stated.xreplace(marks), {mark: part.args[2] for part, mark in marks.items()}
+    return tuple(
+        (marked.diff(mark).xreplace(back), part.args[0], part.args[1].name) for part, mark in marks.items()
+    )
+
+
 def fluxes_of(names: Names, stated: sympy.Expr, equation: Relation, key: str) -> list[Relation]:
     """Per coordinate along which `stated` differentiates across a jump: the flux of its equation.
 

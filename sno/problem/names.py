@@ -1,23 +1,32 @@
 """What the names in a problem's formulas stand for."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import sympy
 
 from sno import limits
 from sno.errors import SnoError, suggestion
-from sno.problem.calculus import Calculus, Value, Vector, pointwise, split_suffix
+from sno.problem import keys
+from sno.problem.calculus import DIVERGENCE, Calculus, Value, Vector, differentiate, pointwise, split_suffix
 from sno.problem.domain import RIM, TIME, Domain, Place
 from sno.problem.expressions import UnknownName, parse, symbol
+from sno.problem.part import Part
 
 Orders = tuple[int, ...]  # of a derivative, one per coordinate
 
 NORMAL = "normal:"  # prefix of the symbols for the outward normal; no user's name can hold a colon
+REGION = "region:"  # prefix of the symbols that are 1 in a region of a shape, and 0 elsewhere
 _TURN = NORMAL + ":turn"  # any derivative of a normal, which is zero on a flat face
 
 
 def names_in(expression: sympy.Expr) -> tuple[str, ...]:
     return tuple(sorted(item.name for item in expression.free_symbols))
+
+
+def jumps(expression: sympy.Expr) -> bool:
+    return expression.has(sympy.sign) or any(name.startswith(REGION) for name in names_in(expression))
 
 
 class Names(Calculus):
@@ -39,6 +48,7 @@ class Names(Calculus):
         self.plain = {name: sympy.Float(value) for name, value in constants.items()}
         self.plain |= {name: symbol(name) for name in (*domain.coordinates, *ranges)}
         self.derivatives: dict[str, tuple[str, Orders]] = {}  # symbol's name -> (function, orders)
+        self.covers: dict[str, tuple[str, ...]] = {}  # by key: regions that must leave no rest
         self._definitions = definitions or {}
         self._defined: dict[str, sympy.Expr | None] = {}  # None while it is being read
         for name in self._definitions:
@@ -56,13 +66,13 @@ class Names(Calculus):
         expression = pointwise(expression)
         if not any(name.startswith(NORMAL) for name in names_in(expression)):
             return expression
-        pins, ball = self.domain.pins(face), self.domain.ball
+        pins, ball = {} if isinstance(face, Part) else self.domain.pins(face), self.domain.ball
         normals: list[dict[str, sympy.Expr]] = [
             {str(end.coordinate): sympy.Integer(1 if end.upper else -1)}
             for end in self.domain.ends(pins)
             if end.coordinate != TIME
         ]
-        if face == RIM:
+        if face == RIM or isinstance(face, Part):
             normals.append({name: self.normal(name) for name in self.domain.curved})
         elif ball and abs(sum(pins.get(name, 0) ** 2 for name in ball) - 1) < 1e-5:
             normals.append({name: sympy.Float(pins[name]) for name in ball})
@@ -91,9 +101,19 @@ class Names(Calculus):
             raise SnoError(f"the source {name} is differentiated. Declare it under 'fields' instead.")
         return symbol(_TURN) if name.startswith(NORMAL) else sympy.Integer(name == coordinate)
 
-    def flux_along(self, expression: sympy.Expr, coordinate: str) -> sympy.Symbol | None:
-        cuttable = coordinate != TIME and coordinate in self.domain.intervals and not self.domain.curved
-        return symbol(coordinate) if cuttable and self.derivatives.keys() & names_in(expression) else None
+    def once(self, expression: sympy.Expr, coordinate: str) -> sympy.Expr:
+        """Across a jump, and on a shape wherever it lands on a flux, a derivative remembers that flux."""
+        rule, held = functools.partial(self.of_symbol, coordinate=coordinate), names_in(expression)
+        terms = [self.derivatives[name][1] for name in held if name in self.derivatives]
+        across = symbol(coordinate) if terms and coordinate != TIME else None
+        if not self.domain.geometry:
+            cuttable = coordinate in self.domain.intervals and not self.domain.curved
+            return differentiate(expression, rule, across if cuttable else None)
+        if across is None or not any(map(jumps, expression.atoms(DIVERGENCE))):
+            expression = pointwise(expression)
+        result = pointwise(differentiate(expression, rule, across))
+        is_flux = jumps(expression) or (any(map(any, terms)) and not expression.is_Symbol)
+        return DIVERGENCE(expression, across, result) if across is not None and is_flux else result
 
     def is_function(self, name: str, arguments: Sequence[Value]) -> bool:
         # With only some of the coordinates it could be a product, or a promise that is not kept.
@@ -136,10 +156,32 @@ class Names(Calculus):
     def _definition(self, name: str) -> sympy.Expr:
         if name not in self._defined:
             self._defined[name] = None
-            self._defined[name] = self.read(*self._definitions[name])
+            text, key = self._definitions[name]
+            by_region = isinstance(text, Mapping) and key.startswith("problem.parameters.")
+            self._defined[name] = self._by_region(text, key) if by_region else self.read(text, key)
         if self._defined[name] is None:
             raise SnoError(f"'{name}' is defined by itself. Make it an unknown, with an equation of its own.")
         return self._defined[name]
+
+    def _by_region(self, values: Any, key: str) -> sympy.Expr:
+        """Where regions overlap, the first counts."""
+        regions = self.domain.geometry.regions if self.domain.geometry else ()
+        if not regions or not values:
+            raise SnoError(
+                f"{key}: values per region need a shape or a mesh that has regions. On a box, write a "
+                "formula with step(x - a) under 'define'."
+            )
+        named = [
+            x for x in keys.mapping(values, key, "{core: 400, rest: 15}", [*regions, "rest"]) if x != "rest"
+        ]
+        if "rest" not in values:
+            self.covers[key] = tuple(named)
+        last = "rest" if "rest" in values else named.pop()
+        found = self.read(values[last], f"{key}.{last}")
+        for name in reversed(named):
+            inside = symbol(REGION + name)
+            found = inside * self.read(values[name], f"{key}.{name}") + (1 - inside) * found
+        return found
 
     def _derivative(self, function: str, along: list[str]) -> sympy.Symbol:
         name = f"{function}_{''.join(sorted(along, key=self.coordinates.index))}" if along else function

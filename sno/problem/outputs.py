@@ -15,11 +15,8 @@ _EXAMPLE = "{integral: u^2, over: boundary} or {value: u, at: x = 0.5}"
 
 @dataclass(frozen=True)
 class Integrand:
-    """Integrated over the domain, or over its ball's or star's rim, with the pinned coordinates held."""
-
     expression: sympy.Expr
-    rim: bool
-    pins: dict[str, float]
+    site: Site
 
 
 def read_integrands(
@@ -28,9 +25,8 @@ def read_integrands(
     expression = names.read(text, key)
     return tuple(
         Integrand(
-            names.on(expression, RIM if site.rim else Pins(tuple(site.pins.items())), key),
-            site.rim,
-            site.pins,
+            names.on(expression, site.part or (RIM if site.rim else Pins(tuple(site.pins.items()))), key),
+            site,
         )
         for site in ([Site()] if over is None else places.sites(over, key))
     )
@@ -47,7 +43,7 @@ def read_outputs(names: Names, places: Places, block: object) -> dict[str, tuple
             value, key, _EXAMPLE, (what, where), required=(what, where) if point else (what,)
         )
         parts = outputs[name] = read_integrands(names, places, entry[what], entry.get(where), key)
-        if point and (len(parts) > 1 or len(parts[0].pins) < len(names.coordinates)):
+        if point and (len(parts) > 1 or len(parts[0].site.pins) < len(names.coordinates)):
             example = " and ".join(f"{x} = {high:g}" for x, (_, high) in names.domain.bounds.items())
             raise SnoError(f"{key}.at is not one point. Give every coordinate, as in '{example}'.")
     return outputs

@@ -3,19 +3,30 @@
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from sno import limits
 from sno.errors import SnoError, suggestion
 from sno.problem.domain import RIM, TIME, Domain, Pins, Place
+from sno.problem.part import Part
+
+CONJUNCTION = re.compile(r" and |&+|,(?![^()]*\))")
+UNEQUAL = re.compile("([<>≤≥])=?")
 
 
 @dataclass(frozen=True)
 class Site:
-    """The domain, or the rim of its ball or star, with some coordinates held."""
+    """The domain, the rim of its ball or star, or a `part` of its shape, with some coordinates held."""
 
     rim: bool = False
-    pins: dict[str, float] = field(default_factory=dict)
+    pins: dict[str, Any] = field(default_factory=dict)  # numbers; on a shape, also formulas of its ranges
+    part: Part | None = None
+    spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # to which intervals are cut down
+
+    @property
+    def key(self) -> tuple:
+        return self.rim, self.part, *self.pins.items(), *self.spans.items()
 
 
 class Places:
@@ -32,6 +43,11 @@ class Places:
                 raise SnoError(
                     f"{key}: on a star or a ball a condition holds on the whole rim. Write 'at: boundary'. "
                     "An unknown that is fixed only up to a constant needs no point: it gets zero mean."
+                )
+            if site.spans:
+                raise SnoError(
+                    f"{key}: a part of a side needs a box with two or three coordinates of space, none of them "
+                    "periodic, and cannot end in t. Take the whole side, with a formula that changes along it."
                 )
             self._check_inside(site.pins, key, later=False)
             ends = self.domain.ends(site.pins) if len(site.pins) == 1 else ()
@@ -56,7 +72,7 @@ class Places:
             text = " ".join(str(place).split())
             limits.check(len(text), limits.EXPRESSION_LENGTH, f"{key}: the length", "Shorten it.")
             found = [site for part in text.split(" or ") for site in self._meeting(part, key)]
-        return list({(site.rim, *site.pins.items()): site for site in found}.values())
+        return list({site.key: site for site in found}.values())
 
     def _is_point(self, place: object) -> bool:
         """Whether it is a list of values, and not one of places."""
@@ -70,8 +86,16 @@ class Places:
 
     def _meeting(self, text: str, key: str) -> list[Site]:
         """What the places joined by `and` have in common."""
-        found = [Site()]
-        for part in re.split(r" and |&+|,(?![^()]*\))", text):
+        found, spans = [Site()], {}
+        for part in CONJUNCTION.split(text):
+            if UNEQUAL.search(part):
+                for name, sense, level in inequalities(part, self.domain.coordinates, key):
+                    low, high = spans.get(name, self.domain.bounds[name])
+                    at = self._position(name, level, key)
+                    spans[name] = (low, min(at, high)) if sense == "<" else (max(low, at), high)
+                    if name in (TIME, *self.domain.curved):
+                        raise SnoError(f"{key}: '{part.strip()}' is not supported. Multiply by step(...).")
+                continue
             pairs = itertools.product(found, self._simple(part.strip(), key))
             joined = [
                 Site(a.rim or b.rim, a.pins | b.pins)
@@ -85,17 +109,14 @@ class Places:
             # Where a whole face is left, the edges of its neighbours are a part of it.
             fewest = min(site.rim + len(site.pins) for site in joined)
             found = [site for site in joined if site.rim + len(site.pins) == fewest]
-        return [self._site(site.rim, site.pins, key) for site in found]
+        if any(low >= high or name in site.pins for name, (low, high) in spans.items() for site in found):
+            raise SnoError(f"{key}: '{text}' matches nothing. Check its bounds.")
+        return [replace(self._site(site.rim, site.pins, key), spans=spans) for site in found]
 
     def _simple(self, text: str, key: str) -> list[Site]:
         if text == "boundary" or text in self.named:
             faces = self.domain.faces(text, {}, key) if text == "boundary" else self.named[text]
             return [Site(face == RIM, self.domain.pins(face)) for face in faces]
-        if re.search("[<>≤≥]", text):
-            raise SnoError(
-                f"{key}: '{text}' picks a part of a side or of the domain, which is not supported. "
-                "Take the whole of it, with a formula that changes along it."
-            )
         name, equals, value = (part.strip() for part in text.replace("==", "=").partition("="))
         if not equals:
             raise SnoError(
@@ -127,3 +148,14 @@ class Places:
                     f"{key}: {name} = {value:g} is not an end, and lies outside the domain. "
                     f"Write {name} = {low:g}, {name} = {high:g} or a value between."
                 )
+
+
+def inequalities(text: str, coordinates: Sequence[str], key: str) -> list[tuple[str, str, str]]:
+    """'0 < x <= a' -> [(x, >, 0), (x, <, a)]."""
+    words, found = [word.strip() for word in UNEQUAL.split(text)], []
+    for left, sense, right in zip(words[::2], words[1::2], words[2::2], strict=False):
+        if (left in coordinates) == (right in coordinates):
+            raise SnoError(f"{key}: cannot read '{text.strip()}'. Compare one coordinate, as in x < 0.5.")
+        below = (sense in "<≤") == (left in coordinates)
+        found.append((left, "><"[below], right) if left in coordinates else (right, "><"[below], left))
+    return found

@@ -8,8 +8,8 @@ import sympy
 
 from sno import limits
 from sno.errors import SnoError
-from sno.problem.dispersion import value_of
 from sno.problem.domain import Domain, Face
+from sno.problem.expressions import value_of
 from sno.problem.relation import Relation, names_in, total_order
 
 

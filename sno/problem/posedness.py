@@ -29,7 +29,7 @@ def check_posedness(structure: Structure, conditions: Sequence[Relation], option
     for name in structure.domain.intervals:
         counts.check_interval(name)
     _check_growth(counts)
-    if structure.domain.curved:
+    if structure.domain.curved and not structure.domain.geometry:  # whose mesh is checked face by face
         counts.check_rim()
 
 

@@ -3,12 +3,13 @@
 import functools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import sympy
 
 from sno.problem.domain import Place
 from sno.problem.expressions import symbol
-from sno.problem.names import NORMAL, Names, Orders, names_in
+from sno.problem.names import NORMAL, REGION, Names, Orders, names_in
 
 __all__ = ["NORMAL", "Names", "Orders", "Relation", "names_in", "separate", "total_order"]
 
@@ -30,6 +31,7 @@ class Relation:
     unknowns: tuple[str, ...] = ("u",)
     side: sympy.Expr = None
     functions: tuple[str, ...] = ()
+    divergences: tuple[tuple[Any, ...], ...] = ()  # on a shape: (factor, flux, coordinate), as it was written
 
     def __post_init__(self) -> None:
         if self.side is None:
@@ -70,8 +72,12 @@ class Relation:
     @functools.cached_property
     def varying(self) -> tuple[str, ...]:
         """The terms whose slope differs between instances on a fixed domain."""
-        fixed = {*self.coordinates, *(NORMAL + name for name in self.coordinates)}
-        return tuple(name for name, slope in self.slopes.items() if not fixed.issuperset(names_in(slope)))
+        return tuple(
+            name for name, slope in self.slopes.items() if not all(map(self.is_fixed, names_in(slope)))
+        )
+
+    def is_fixed(self, name: str) -> bool:
+        return name in self.coordinates or name.startswith((NORMAL, REGION))
 
     @functools.cached_property
     def offset(self) -> sympy.Expr:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from sno.problem.dispersion import Frozen, roots_of
 from sno.problem.domain import TIME, Domain
+from sno.problem.names import REGION
 from sno.problem.prior import Scales
 from sno.problem.relation import Relation
 
@@ -35,7 +36,9 @@ class Typical:
         values = {name: 0.3 * low + 0.7 * high for name, (low, high) in domain.bounds.items()}
         values |= {name: middle(*ends) for name, ends in ranges.items()}
         values |= dict.fromkeys(equations[0].unknowns, amplitude)
-        self.frozen = Frozen.at(domain, equations, lambda name: values.get(name, 0.0))
+        self.frozen = Frozen.at(
+            domain, equations, lambda name: values.get(name, 0.5 * name.startswith(REGION))
+        )
         self.coefficients = self.frozen.entries[0].get(0, {})  # of the first unknown in the first equation
 
     def wavenumbers(self, name: str) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """Features of formulas so narrow that they could fall between a grid's nodes, such as a short pulse."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy
@@ -19,6 +19,7 @@ class Spot:
     coordinate: str
     centre: float
     width: float  # within which half of the change happens
+    place: tuple[tuple[str, float], ...] = ()  # its centre along every coordinate in which it is narrow
 
 
 def spots(
@@ -33,8 +34,12 @@ def spots(
                 continue
             centres = _centres(shape, bounds)
             base = {name: sum(ends) / 2 for name, ends in bounds.items()} | dict(typical) | dict(centres)
-            found |= {
+            own = [
                 spot for name, centre in centres if (spot := _spot(shape, base, name, centre, bounds[name]))
+            ]
+            place = {spot.coordinate: spot.centre for spot in own}
+            found |= {
+                replace(spot, place=(*(place | {spot.coordinate: spot.centre}).items(),)) for spot in own
             }
     return sorted(found, key=lambda spot: (spot.coordinate, spot.centre, spot.width))
 

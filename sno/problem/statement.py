@@ -1,5 +1,6 @@
 """A problem as the config states it, parsed and checked."""
 
+import contextlib
 import copy
 import functools
 from collections.abc import Collection, Mapping
@@ -14,17 +15,20 @@ from sno.problem import keys
 from sno.problem.conditions import Conditions, entries_of
 from sno.problem.domain import TIME, Domain, Face, Place
 from sno.problem.equations import read_equations, sides_of
-from sno.problem.expressions import number, symbol
+from sno.problem.expressions import number, parse, resolver, symbol
 from sno.problem.floating import zero_means
+from sno.problem.geometry import GeometryReader, levels_of, varied
 from sno.problem.jumps import breaks
 from sno.problem.names import Names, names_in
 from sno.problem.outputs import Integrand, read_integrands, read_outputs
-from sno.problem.places import Places
+from sno.problem.part import Part
+from sno.problem.places import UNEQUAL, Places
 from sno.problem.poles import cleared, degenerate
 from sno.problem.posedness import check_posedness
 from sno.problem.prior import Prior, Scales, read_scales
 from sno.problem.relation import Relation
 from sno.problem.scales import Typical, middle
+from sno.problem.shape_places import ShapePlaces
 from sno.problem.spelling import respelled
 from sno.problem.spots import Spot, spots
 from sno.problem.structure import Structure
@@ -60,12 +64,11 @@ class Problem:
         self.constants: dict[str, float] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
         definitions = self._read_parameters(block)
-        self.domain = self._read_domain(block["domain"], definitions)
+        self.domain = self._read_domain(block, definitions, check)
         self.coordinates = self.domain.coordinates
         for name in (*self.constants, *self.ranges, *definitions):
             keys.new_name(name, f"problem.parameters.{name}", self.coordinates)
         self.fields = self._read_fields(block.get("fields") or {}, definitions)
-        self._places = Places(self.domain, self.constants)
         equations, conditions = self._read_relations(block, definitions)
 
         finite = [cleared(self.domain, equation) for equation in equations]
@@ -107,6 +110,22 @@ class Problem:
         data = (name for name in functions if name not in self.fixed)
         return (*data, *self.ranges, *self.fields, *(["geometry"] if self.domain.star else []))
 
+    @functools.cached_property
+    def parts(self) -> list[Part]:
+        """Those of a shape that its conditions and outputs name."""
+        places = [one.face for one in self.conditions]
+        places += [one.site.part for own in self.outputs.values() for one in own]
+        return [place for place in dict.fromkeys(places) if isinstance(place, Part)]
+
+    @functools.cached_property
+    def shape_ranges(self) -> dict[str, tuple[float, float]]:
+        """The ranges that move a shape, or a place on it."""
+        pieces = self.domain.geometry.pieces if self.domain.geometry else ()
+        points = [sympy.S(x) for own in self.outputs.values() for one in own for x in one.site.pins.values()]
+        return varied(
+            self.ranges, [*(x for piece in pieces for x in piece.formulas), *levels_of(self.parts), *points]
+        )
+
     def order(self, coordinates: Collection[str]) -> int:
         """The highest total order of a derivative in these coordinates, over all equations."""
         return max(equation.order(coordinates) for equation in self.equations)
@@ -119,12 +138,11 @@ class Problem:
 
     def spots(self, formulas: Collection[sympy.Expr] | None = None, until: float | None = None) -> list[Spot]:
         """The narrow features along the intervals: of these formulas, or else of the problem's own."""
-        bounds = {name: ends for name, ends in self.domain.bounds.items() if name not in self.domain.curved}
+        skipped = () if self.domain.geometry else self.domain.curved
+        bounds = {name: ends for name, ends in self.domain.bounds.items() if name not in skipped}
         if until is not None:
             bounds[TIME] = (bounds[TIME][0], until)
-        typical = dict.fromkeys(self.domain.curved, 0.0) | {
-            name: middle(*ends) for name, ends in self.ranges.items()
-        }
+        typical = dict.fromkeys(skipped, 0.0) | {name: middle(*ends) for name, ends in self.ranges.items()}
         return spots(self._formulas if formulas is None else formulas, bounds, typical)
 
     @property
@@ -155,14 +173,12 @@ class Problem:
         for name, value in parameters.items():
             key = f"problem.parameters.{name}"
             keys.new_name(name, key, ())
-            if isinstance(value, Mapping):
-                raise SnoError(
-                    f"{key}: values per region are not supported. Write a smooth formula under 'define'."
-                )
             if isinstance(value, list | tuple):
                 self._check_constant(value, formulas, key)
                 self.ranges[keys.input_name(name, key, ())] = keys.interval(value, self.constants, key)
-            elif isinstance(value, str) and set(words(value)) & (declared - {name, *self.constants}):
+            elif isinstance(value, Mapping) or (
+                isinstance(value, str) and set(words(value)) & (declared - {name, *self.constants})
+            ):
                 formulas[name] = (value, key)
             else:
                 self.constants[name] = number(value, self.constants, key)
@@ -176,11 +192,33 @@ class Problem:
                     f"constant: state them for a scaled quantity, and put {name} in the equation."
                 )
 
-    def _read_domain(self, block: object, formulas: Collection[str]) -> Domain:
-        for name, value in block.items() if isinstance(block, Mapping) else ():
+    def _read_domain(self, block: dict[str, Any], formulas: Mapping[str, Text], fresh: bool) -> Domain:
+        """Sets `_places` too, and notes in the block what the domain's files hold."""
+        entries = block["domain"] if isinstance(block["domain"], Mapping) else {}
+        for name, value in entries.items():
             if isinstance(value, list | tuple) and name not in ("periodic", "ball", "star"):
                 self._check_constant(value, formulas, f"problem.domain.{name}")
-        return Domain.from_dict(block, self.constants)
+        known = {name: sympy.Float(x) for name, x in self.constants.items()} | {
+            x: symbol(x) for x in self.ranges
+        }
+        for name, (text, key) in formulas.items():
+            with contextlib.suppress(SnoError):  # it holds more than numbers and ranges
+                known[name] = parse(text, resolver(known), key)
+        contents = entries.get("contents") if {"shape", "mesh"} & entries.keys() else None
+        reader = GeometryReader(
+            lambda text, key: parse(text, resolver(known), key), self.ranges, contents, fresh
+        )
+        domain = Domain.from_dict(block["domain"], self.constants, reader)
+        conditions = block["conditions"].values() if isinstance(block.get("conditions"), Mapping) else ()
+        if any(UNEQUAL.search(str(one.get("at"))) for one in conditions if isinstance(one, Mapping)):
+            domain = domain.as_shape()
+        if reader.contents:
+            block["domain"]["contents"] = reader.contents
+        shaped = domain.geometry is not None
+        self._places = (
+            ShapePlaces(domain, self.constants, reader) if shaped else Places(domain, self.constants)
+        )
+        return domain
 
     def _read_fields(self, block: object, formulas: Collection[str]) -> dict[str, Field]:
         fields = {}
@@ -246,7 +284,7 @@ class Problem:
         """An input that nothing reads would be accepted and silently ignored."""
         formulas = [part for relation in self.relations for part in (relation.expression, relation.side)]
         formulas += [part.expression for parts in self.outputs.values() for part in parts]
-        names = {name for formula in formulas for name in names_in(formula)}
+        names = {name for formula in formulas for name in names_in(formula)} | self.shape_ranges.keys()
         used = names | {self.names.derivatives[name][0] for name in names if name in self.names.derivatives}
         for group, members in (
             ("parameters", self.ranges),

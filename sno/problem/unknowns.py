@@ -37,7 +37,9 @@ def find_unknowns(
                 name, mark = stem, min(mark, _INSIDE) if normal else _DIFFERENTIATED
             if name in definitions and (name, mark) not in seen:
                 seen.add((name, mark))
-                uses = _uses(tree_of(*definitions[name]))
+                text, key = definitions[name]
+                by_region = text.values() if isinstance(text, Mapping) else [text]
+                uses = [use for one in by_region for use in _uses(tree_of(one, key))]
                 pending += [(inner, min(own, max(mark, _INSIDE))) for inner, own in uses][::-1]
             elif name not in declared:
                 found[name] = min(mark, found.get(name, _PLAIN))

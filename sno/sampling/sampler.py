@@ -105,7 +105,8 @@ class Sampler(nn.Module):
         ]
         ones = (1,) * len(self.space.axes)
         given = {
-            name: _within(ends, draws.uniform(count, *ones)) for name, ends in self.problem.ranges.items()
+            name: shape.get(name, _within(ends, draws.uniform(count, *ones)))
+            for name, ends in self.problem.ranges.items()
         }
         for name, field in self.problem.fields.items():
             g = self._network(0.2 + draws.uniform(count), field.scales, True, shape, draws).derivative(
@@ -154,8 +155,7 @@ class Sampler(nn.Module):
         for unknown, network in enumerate(networks):
             if terms := self._collapse(relation, collapsed, unknown):
                 values = space.restrict(network.combination(terms), relation.face) + values
-        assert isinstance(values, Tensor)
-        return values
+        return values if isinstance(values, Tensor) else like + values
 
     def _table(self, options: tuple[float, ...]) -> Table:
         if options not in self._tables:

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import sympy
 import torch
 from torch import Tensor
@@ -14,13 +13,18 @@ from torch import Tensor
 from sno.errors import SnoError
 from sno.inputs.given import Inputs
 from sno.models.basis import Basis
+from sno.models.nodal import basis_for
 from sno.problem.domain import TIME
 from sno.problem.expressions import evaluate
 from sno.problem.names import names_in
 from sno.problem.outputs import Integrand
+from sno.problem.places import Site
 from sno.solving.series import Series, grid_points
 from sno.spaces.quadrature import Rule, product_rule
 from sno.spaces.tensors import full_precision
+
+_CANCELLED = 0.1
+_ONE = torch.ones(1, 1, dtype=torch.float64)
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,17 @@ class Answer:
     @full_precision
     def at(self, expression: sympy.Expr, points: Tensor, known: Mapping[str, Tensor] | None = None) -> Tensor:
         """`points` is (1 or instances, n, d). `known` has the values there of further names."""
-        return self._evaluate(expression, lambda series: series.at(points), lambda: points, known or {})
+        located, known = self.basis.space.located(points, self.inputs.shape, known or {})
+        return self._evaluate(expression, lambda series: series.at(located), lambda: points, known)
 
     @full_precision
     def on_grid(self, expression: sympy.Expr, lines: Sequence[Tensor]) -> Tensor:
-        values = self._evaluate(
-            expression, lambda series: series.on_grid(lines).flatten(1), lambda: grid_points(lines), {}
-        )
+        if self.basis.space.lines(None) is None:
+            values = self.at(expression, grid_points(lines))
+        else:
+            values = self._evaluate(
+                expression, lambda series: series.on_grid(lines).flatten(1), lambda: grid_points(lines), {}
+            )
         return values.reshape(len(values), *map(len, lines))
 
     def integral(self, integrands: Sequence[Integrand]) -> Tensor:
@@ -55,22 +63,40 @@ class Answer:
             total.append((values * rule.weights).sum(1).to(values.dtype))
         return torch.stack(total).sum(0)
 
+    def floor(self, integrands: Sequence[Integrand]) -> Tensor:
+        """Below which an output is small by chance: a share of its terms, or a value's mean size anywhere."""
+        if all(len(one.site.pins) == len(self.basis.space.zero) for one in integrands):
+            whole = self.integral(
+                [Integrand(sympy.Abs(one.expression, evaluate=False), Site()) for one in integrands]
+            )
+            return whole / self.integral([Integrand(sympy.S.One, Site())])
+        return _CANCELLED * self.integral(
+            [Integrand(sympy.Abs(one.expression, evaluate=False), one.site) for one in integrands]
+        )
+
     def _rule(self, integrand: Integrand) -> Rule:
-        space, pins = self.basis.space, integrand.pins
-        rules = space.rules(self.inputs.shape, integrand.rim)
+        space, site, pins = self.basis.space, integrand.site, integrand.site.pins
+        rules = space.rules(self.inputs.shape, site)
+        for name, span in site.spans.items():
+            rules[name,] = rules[name,].over(name, space.problem.domain.bounds[name], [span])
         if self.inputs.until is not None:
             start, end = own = space.problem.domain.bounds[TIME]
             edges = [start, *(end + shift for shift in self.shifts[:-1]), self.inputs.until]
             rules[TIME,] = rules[TIME,].over(TIME, own, list(itertools.pairwise(edges)))
         for names in rules:
             if set(names) <= pins.keys():
-                rules[names] = Rule.of(np.ones(1), {name: np.array([pins[name]]) for name in names})
+                rules[names] = Rule(
+                    _ONE, {name: _ONE * evaluate(sympy.S(pins[name]), self._number) for name in names}
+                )
             elif held := set(names) & pins.keys():
                 raise SnoError(
                     f"over: {' and '.join(sorted(held))} alone cuts through a curved region. "
                     f"Hold all of {', '.join(names)}, or none."
                 )
         return product_rule(list(rules.values()))
+
+    def _number(self, name: str) -> Tensor:
+        return self.inputs.shape[name].reshape(-1, 1)
 
     def _evaluate(
         self,
@@ -106,7 +132,7 @@ class Answer:
             return self._unknown(space.problem.unknowns.index(function), orders)
         if not any(orders):
             return None
-        free = Basis(space.refined(1), math.prod(axis.size for axis in space.refined(1).axes))
+        free = basis_for(space.refined(1), math.prod(axis.size for axis in space.refined(1).axes), True)
         fields = [self.inputs.read(slice(None), shift).given[function] for shift in self.shifts]
         coefficients = torch.stack([free.project(field) for field in fields], 1)
         return Series(free, self.inputs, self.shifts, coefficients, orders)

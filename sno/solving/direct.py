@@ -10,11 +10,12 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from sno.models.factored.collocation import Collocation, Factors, Slopes, linearised, slopes_at, uniform_axes
-from sno.models.factored.layout import layout_of
+from sno.models.factored.path import scheme_for
+from sno.models.factored.scheme import Factors, Slopes, linearised, slopes_at
 from sno.models.factored.sweep import Singular
 from sno.problem.domain import START, TIME
 from sno.problem.expressions import evaluate
+from sno.problem.pairing import starts_of
 from sno.solving.krylov import gmres, inverted, transposed
 from sno.spaces.handover import hand_over
 from sno.spaces.instance import Instance
@@ -38,9 +39,9 @@ class Newton:
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self.size = space.size * space.unknowns
+        self.size = space.freedoms * space.unknowns
         exact = self.size <= _EXACT_SIZE and any(relation.varying for relation in space.relations)
-        self.collocation = Collocation(space, [] if exact else uniform_axes(space))
+        self.scheme = scheme_for(space, exact)
         self.factors: Factors | None = None
         self._roots = torch.from_numpy(space.weight_table.array).sqrt()
 
@@ -113,7 +114,7 @@ class Newton:
     def sensitivity(self, instance: Instance, root: Tensor) -> Tensor:
         """Zero, with the gradients that the implicit function theorem gives the root."""
         slopes = slopes_at(self.space, root, instance.map(Tensor.detach).given)
-        factors = self.collocation.factor(slopes)
+        factors = self.scheme.factor(slopes)
 
         def departure(direction: Tensor) -> Tensor:  # J = 1 + M (the slopes less their averages)
             rest = [
@@ -145,9 +146,9 @@ class Newton:
 
         if same():
             return True, True
-        if fresh := self.factors is None or (self.size <= _CHEAP_SIZE and not self.collocation.uniform):
+        if fresh := self.factors is None or (self.size <= _CHEAP_SIZE and not self.scheme.uniform):
             self.factors = None  # frees them first
-            self.factors = self.collocation.factor(slopes)
+            self.factors = self.scheme.factor(slopes)
         return fresh, fresh and same()
 
     def _krylov(self, slopes: Slopes, first: Tensor) -> tuple[Tensor, bool]:
@@ -174,9 +175,7 @@ class Direct:
     """Solves instances on a space, on the CPU in float64."""
 
     def __init__(self, space: Space) -> None:
-        layout = layout_of(space.problem)
-        assert layout is not None
-        self.space, self.starts = space, layout.starts
+        self.space, self.starts = space, starts_of(space.problem.domain, space.relations)
         self.time = space.axis_of(START) if self.starts else None
 
     @functools.cached_property
@@ -281,7 +280,7 @@ class Direct:
         for (unknown, order), index in self.starts.items():
             (factor,) = space.relations[index].constant_slopes.values()
             held[:, unknown] += 0 if order else instance.data[index] / (factor * space.units[unknown])
-        return held
+        return space.conforming(held)
 
 
 def _part(dimension: int, start: int, count: int, values: Tensor) -> Tensor:

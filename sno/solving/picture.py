@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from sno.formats.plots import Function, plot_fields
 from sno.problem.domain import TIME
 from sno.problem.statement import Problem
-from sno.spaces.extent import Extent
 
 if TYPE_CHECKING:
     from sno.solving.solution import Solution
@@ -41,8 +40,6 @@ def plot_solution(
     compared: tuple[Mapping[str, Function], Mapping[str, Function]] | None = None,
 ) -> Figure:
     """Each unknown with its error estimate. `compared` has the values to draw instead, and measured ones."""
-    until = solution.bounds[TIME][1] if TIME in solution.bounds else None
-    region = Extent(problem.domain, until).region(None if solution.outline is None else solution.outline[0])
     if (solution.batch or 1) > 1 and len(problem.coordinates) > 1:
         title += f", first of {solution.batch} instances"
     if not np.all(solution.trusted):
@@ -51,4 +48,4 @@ def plot_solution(
     largest = "largest " * ((solution.batch or 1) > 1)
     notes = {name: f"{largest}error estimate {np.max(x):.1e}" for name, x in solution.error_estimates.items()}
     velocity = {x: fields[name] for x, name in velocity_of(problem).items()}
-    return plot_fields(region, fields, measured, title, "measured", notes, velocity)
+    return plot_fields(solution.region, fields, measured, title, "measured", notes, velocity)

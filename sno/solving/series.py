@@ -43,9 +43,7 @@ class Series:
         return values.masked_fill(self._too_late(points[..., self._time]), math.nan)
 
     def on_grid(self, lines: Sequence[Tensor]) -> Tensor:
-        """(instances, *lengths)."""
-        if self.basis.space.lines(None) is None:
-            return self.at(grid_points(lines)).reshape(len(self.coefficients), *map(len, lines))
+        """(instances, *lengths), on a box."""
         if self.inputs.until is None:
             return self._window_grid(0, lines)
         column = self._time
@@ -101,6 +99,10 @@ class Series:
     def _in_window(self, window: int, points: Tensor, rows: slice) -> Tensor:
         """Chunked over points, then over instances, which share their points' features where they can."""
         basis, inputs, instances = self.basis, self.inputs, range(len(self.coefficients))[rows]
+        if (
+            found := basis.at(self.coefficients[rows, window], points, self.orders, inputs.shape_of(rows))
+        ) is not None:
+            return found
         shared = len(points) == 1 and len(inputs.outline or "1") == 1
         sizes = sorted(axis.size for axis in basis.space.axes)
         shortcut = None if shared or any(self.orders) else _shortcut(basis)

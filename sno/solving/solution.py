@@ -26,6 +26,8 @@ from sno.trust.assessment import Assessment, assess
 if TYPE_CHECKING:
     import xarray
 
+    from sno.formats.views import Region
+
 _LINE_POINTS = {1: 201, 2: 101, 3: 41, 4: 17}  # by the number of coordinates, where a line is left out
 
 
@@ -45,7 +47,7 @@ class Solution:
         self._problem, self._answer = operator.problem, Answer(operator.basis, inputs, shifts, coefficients)
         self.coordinates, self.unknowns = operator.problem.coordinates, operator.problem.unknowns
         self.outline = None if inputs.outline is None else inputs.outline.vertices.detach().numpy()
-        self.bounds = dict(operator.problem.domain.bounds)
+        self.bounds = operator.problem.domain.bounds | operator.space.spans(inputs.shape)
         if inputs.until is not None:
             self.bounds[TIME] = (self.bounds[TIME][0], float(inputs.until))
         for column, name in enumerate(Extent(operator.problem.domain).plane):
@@ -112,6 +114,24 @@ class Solution:
     def warnings(self) -> list[str]:
         """Each reason for distrust, with its remedy and, in a batch, its instances."""
         return list(self._assessment.warnings)
+
+    @property
+    def region(self) -> "Region":
+        """What a picture of the first instance shows."""
+        inputs = self._inputs
+        return self._space.region(Extent(self._problem.domain, inputs.until, inputs.outline), inputs.shape)
+
+    def on_mesh(self, times: Sequence[float] = ()) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """On a shape: points (1 or batch, n, d), simplices, and values (batch, times or 1, n, unknowns)."""
+        if (found := self._space.cells(self._inputs.shape)) is None:
+            return None
+        (points, cells, known), frames = found, []
+        for time in times or [0.0]:
+            columns = dict(zip(self._problem.domain.space, points.unbind(2), strict=True))
+            where = torch.stack([columns.get(x, 0 * points[..., 0] + time) for x in self.coordinates], 2)
+            names = map(self._problem.names.resolve, self.unknowns)
+            frames.append(torch.stack([self._answer.at(name, where, known) for name in names], 2))
+        return points.numpy(), cells, _plain(torch.stack(frames, 1))
 
     @functools.cached_property
     def _assessment(self) -> Assessment:

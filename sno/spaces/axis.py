@@ -10,7 +10,7 @@ from torch import Tensor
 
 from sno.problem.relation import Orders
 from sno.spaces.quadrature import Rule
-from sno.spaces.tensors import Table, once_each
+from sno.spaces.tensors import Table, along, once_each
 
 Derivatives = Callable[[Orders], Tensor]  # orders -> that derivative of a function on the grid
 
@@ -68,6 +68,10 @@ class Axis(ABC):
     def interpolation(self, points: np.ndarray) -> np.ndarray:
         """The matrix that takes values at the nodes to values at `points`."""
         return self.features(torch.from_numpy(points)).numpy() @ self.analysis.array
+
+    def transfer(self, values: Tensor, other: "Axis", index: int) -> Tensor:
+        """A function on a grid whose axis `index` this is, with `other` in its place."""
+        return along(values, torch.from_numpy(self.interpolation(other.nodes)).to(values), index)
 
     @property
     def size(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from sno.problem.domain import RIM, TIME, Domain, Place
+from sno.problem.part import Part
 from sno.spaces.outline import Outline
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Extent:
 
     def is_closed(self, place: Place | None) -> bool:
         """Whether the place is a closed curve or surface, and so no slice of a grid."""
-        return place == RIM
+        return place == RIM or (isinstance(place, Part) and not place.planes())
 
     def boxes(self) -> np.ndarray:
         """The lower and upper corners of the domain or of each shape: (2, 1 or batch, d)."""
@@ -59,6 +60,8 @@ class Extent:
 
     def well_within(self, points: np.ndarray) -> np.ndarray:
         """Which of the (n, d) points are clear of a curved boundary, on the inside of any instance's."""
+        if self.domain.geometry:  # only its mesh knows, and a gap then counts against the samples' density
+            return np.zeros(len(points), bool)
         own = torch.from_numpy(points[:, [self.domain.coordinates.index(x) for x in self.domain.curved]])
         if self.outline is None:
             return (own.norm(dim=1) < _WELL_WITHIN).numpy()

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from sno.problem.domain import Face, Mean, Pins, Place, Seams
+from sno.problem.places import Site
 from sno.problem.relation import NORMAL, Orders, Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
@@ -19,6 +20,8 @@ from sno.spaces.quadrature import Rule
 from sno.spaces.tensors import Table, along, once_each, spread
 
 if TYPE_CHECKING:
+    from sno.formats.views import Region
+    from sno.spaces.extent import Extent
     from sno.spaces.outline import Outline
     from sno.spaces.polar import PolarTable
 
@@ -48,6 +51,7 @@ class Space:
     """
 
     moving_faces: tuple[Face, ...] = ()  # those whose nodes differ from instance to instance
+    weak = False  # whether its relations are integrated against functions, and not held at the nodes
 
     def __init__(
         self,
@@ -61,7 +65,7 @@ class Space:
         self.equations = self.relations[: self.unknowns]
         self.units = tuple(units or [1.0] * self.unknowns)
         self.shape = tuple(len(axis.nodes) for axis in axes)
-        self.size = math.prod(self.shape)
+        self.freedoms = self.size = math.prod(self.shape)  # at most so many values are independent
         ends = list(itertools.accumulate(len(axis.names) for axis in axes))
         self.columns = [slice(end - len(axis.names), end) for axis, end in zip(axes, ends, strict=True)]
         self.zero: Orders = (0,) * len(problem.coordinates)
@@ -87,6 +91,23 @@ class Space:
         if coarsening is None:
             return self.axes
         return [axis.refined(max(coarsening, 4 / len(axis.nodes))) for axis in self.axes]
+
+    def groups(self, tokens: int) -> np.ndarray | None:
+        """Without a lattice, (*shape, 2): each node's token and its group in that, if nodes have neighbours."""
+        return None
+
+    def measures(self, place: Place | None, like: Tensor) -> Tensor:
+        """The weights of a weak form's integral over a place, averaged in time."""
+        raise NotImplementedError
+
+    def conforming(self, u: Tensor) -> Tensor:
+        """The nearest unknowns that the space holds."""
+        return u
+
+    def resolves(self, coordinate: str, centre: Mapping[str, float], width: float) -> bool:
+        """Whether enough nodes along a coordinate lie on a narrow feature."""
+        nodes = self.axes[self.axis_along(coordinate)].nodes[:, 0]
+        return bool((np.abs(nodes - centre[coordinate]) < 2 * width).sum() >= 3)
 
     def section(self, points: np.ndarray) -> Section:
         """A plane to draw, given the nodes' `points` (*shape, coordinates)."""
@@ -182,9 +203,27 @@ class Space:
     def normals(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
         return self.coordinates(shape, like)  # on the unit sphere
 
-    def rules(self, shape: Shape, rim: bool) -> dict[tuple[str, ...], Rule]:
+    def rules(self, shape: Shape, site: Site) -> dict[tuple[str, ...], Rule]:
         """The factors of a rule for integrals, by their coordinates."""
-        return {axis.names: axis.rule(rim) for axis in self.axes}
+        return {axis.names: axis.rule(site.rim) for axis in self.axes}
+
+    def located(
+        self, points: Tensor, shape: Shape, known: Mapping[str, Tensor]
+    ) -> tuple[Tensor, dict[str, Tensor]]:
+        """Points (1 or batch, n, d) with any further columns that place them, and the names `known` there."""
+        return points, dict(known)
+
+    def spans(self, shape: Shape) -> dict[str, tuple[float, float]]:
+        """The extent of these shapes, along the coordinates whose bounds are only a box around them."""
+        return {}
+
+    def region(self, extent: "Extent", shape: Shape) -> "Region":
+        """What a picture of the first instance shows."""
+        return extent.region(None if extent.outline is None else extent.outline.vertices[0].detach().numpy())
+
+    def cells(self, shape: Shape) -> tuple[Tensor, np.ndarray, dict[str, Tensor]] | None:
+        """Its own points in space (1 or batch, n, d), the simplices between them, and what places them."""
+        return None
 
     def series(self, features: Tensor, orders: Orders, shape: Shape) -> tuple[Tensor, Orders]:
         """A derivative of a series in the axes' features, as a series and what `features_at` must add."""

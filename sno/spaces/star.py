@@ -10,6 +10,7 @@ from torch import Tensor
 
 from sno.problem.domain import RIM, STAR_RADIUS, Mean, Place
 from sno.problem.expressions import evaluate
+from sno.problem.places import Site
 from sno.problem.relation import NORMAL, Orders, Relation, total_order
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
@@ -127,10 +128,10 @@ class StarSpace(Space):
         x, y = (self._turned(rim) for rim in self._rim(shape))
         return {self.plane[0]: y / x.hypot(y), self.plane[1]: -x / x.hypot(y)}
 
-    def rules(self, shape: Shape, rim: bool) -> dict[tuple[str, ...], Rule]:
-        like, place = shape["star radii"], RIM if rim else None
+    def rules(self, shape: Shape, site: Site) -> dict[tuple[str, ...], Rule]:
+        like, place = shape["star radii"], RIM if site.rim else None
         values = {name: self.coordinates_on(place, shape, like)[name] for name in self.plane}
-        if rim:
+        if site.rim:
             values |= {NORMAL + name: normal for name, normal in self.normals(shape, like).items()}
             weights = torch.hypot(*map(self._turned, self._rim(shape)))
         else:

@@ -18,6 +18,8 @@ from sno.formats.write import atomic_path
 from sno.models.defaults import complete
 from sno.problem.statement import Problem
 from sno.settings import Settings
+from sno.spaces.mesh.mesh import Mesh
+from sno.training.checkpoints import read_checkpoint
 from sno.training.keys import flattened, merged
 
 # The Trainer's options that change the weights. The others may differ from job to job.
@@ -166,6 +168,8 @@ class RunFolder:
     def _steps(self, config: Mapping[str, Any], asked: Mapping[str, int | None]) -> dict[str, int]:
         """A sized run's config leaves step counts open, since they follow from the grid."""
         settings = Settings.from_dict(yaml.safe_load(self.sized.read_text()) | {"steps": asked})
+        if mesh := read_checkpoint(self.sizing).get("mesh"):
+            settings.mesh = Mesh.from_tensors(mesh)
         return asdict(complete(Problem.from_dict(config["problem"]), settings).steps)
 
     def _set_aside(self, steps: Mapping[str, int], encoder_changes: bool) -> None:

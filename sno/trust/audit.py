@@ -12,7 +12,7 @@ from torch import Tensor
 from sno.inputs.given import Inputs
 from sno.spaces.handover import hand_over
 from sno.spaces.instance import Instance
-from sno.trust.evolution import Evolution, evolves
+from sno.trust.evolution import check_in_time
 from sno.trust.guards import UNCONVERGED, misgivings
 from sno.trust.solver import Solver
 
@@ -57,11 +57,8 @@ class Audit(ABC):
         """(instances, windows, unknowns): what the grid in time and the hand-overs have lost."""
         space, inputs = self.space, self.inputs
         errors = torch.zeros(*self.best.shape[:2], space.unknowns, dtype=torch.float64)
-        if not evolves(space):
+        if (evolution := check_in_time(space, self.operator.linear.exact)) is None:
             return errors
-        evolution = space.kept.get("evolution") or space.kept.setdefault(
-            "evolution", Evolution(space, self.operator.linear.exact)
-        )
         before: dict[int, Instance] = {}
         carried: dict[int, Tensor] = {}
         strides = [*np.diff(self.shifts).tolist(), math.inf]

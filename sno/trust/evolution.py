@@ -21,6 +21,7 @@ from sno.spaces.axis import Axis, Derivatives
 from sno.spaces.instance import Instance
 from sno.spaces.space import Space
 from sno.spaces.tensors import Table, along, spread
+from sno.trust.jumps import Jumps
 from sno.trust.stepper import Stepper
 
 _DENSITY = 2.3  # steps per node in time
@@ -58,6 +59,12 @@ def evolves(space: Space) -> bool:
     if TIME not in problem.domain.intervals or not problem.order([TIME]):
         return False
     return all(one.face == START or TIME not in problem.domain.pins(one.face) for one in problem.conditions)
+
+
+def check_in_time(space: Space, damped: bool) -> "Evolution | Jumps | None":
+    if "check in time" not in space.kept and evolves(space):
+        space.kept["check in time"] = Jumps(space) if space.weak else Evolution(space, damped)
+    return space.kept.get("check in time")
 
 
 class Evolution:

@@ -8,6 +8,8 @@ from torch import Tensor
 from sno.models.linear import LinearPath
 from sno.problem.domain import Face
 from sno.problem.expressions import evaluate
+from sno.problem.part import Part
+from sno.problem.weak import Tested
 from sno.spaces.instance import Instance
 
 TRUSTED_ERROR = 0.05
@@ -38,9 +40,10 @@ def misgivings(linear: LinearPath, instance: Instance, best: Tensor) -> list[tup
         above = values.amax(1) > high + _RANGE_MARGIN * (high - low)
         warning = f"{name} leaves its trained range [{low:g}, {high:g}]. Train with a wider one."
         found.append((below | above, warning))
-    if not all(isinstance(condition.face, Face) for condition in problem.conditions):
+    if not all(isinstance(condition.face, Face | Part) for condition in problem.conditions):
         names = " or ".join(problem.floating or problem.unknowns)
-        found.append((_unbalanced(linear, instance, best), _UNBALANCED.format(names=names)))
+        unbalanced = _unbalanced_loads if linear.space.weak else _unbalanced
+        found.append((unbalanced(linear, instance, best), _UNBALANCED.format(names=names)))
     return found
 
 
@@ -62,3 +65,31 @@ def _unbalanced(linear: LinearPath, instance: Instance, best: Tensor) -> Tensor:
             sizes = sizes + ((lookup(name).abs() + floor) * evaluate(equation.slopes[name], lookup)).abs()
         flags.append(residual > _IMBALANCE * (weights * sizes).flatten(1).sum(1))
     return torch.stack(flags).any(0)
+
+
+def _unbalanced_loads(linear: LinearPath, instance: Instance, best: Tensor) -> Tensor:
+    """The same in a weak form: an equation that no part of the boundary fixes must hold as an integral."""
+    space, u = linear.space, linear.basis.unknowns(best)
+    state, length = (
+        space.state(u, {}),
+        2 * min(map(space.problem.domain.half_length, space.problem.domain.space)),
+    )
+    tested = {i: one for i, one in enumerate(space.relations) if isinstance(one, Tested)}
+    fixing = [one for one in tested.values() if one.fixes and isinstance(one.face, Part)]
+    held = {j for one in fixing for j in (one.owners.values() if one.unknown is None else [one.unknown])}
+    sums, sizes = u.new_zeros(2, space.unknowns, len(u))
+    for index, relation in (
+        (i, one) for i, one in tested.items() if not one.fixes and one.unknown not in held
+    ):
+        lookup, weights = (
+            space.lookup(relation.face, state, instance.given, {}, u),
+            space.measures(relation.face, u),
+        )
+        terms = sum((lookup(name) * evaluate(slope, lookup)).abs() for name, slope in relation.slopes.items())
+        size = (weights * (instance.data[index].abs() + terms)).flatten(1).sum(1)
+        sizes[relation.unknown] += size if relation.along is None else _FLOOR * size / length
+        if relation.along is None:
+            sums[relation.unknown] += (
+                (weights * (instance.data[index] - evaluate(relation.expression, lookup))).flatten(1).sum(1)
+            )
+    return (sums.abs() > _IMBALANCE / 4 * sizes + 1e-9 * sizes.amax(0)).any(0)

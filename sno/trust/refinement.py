@@ -3,12 +3,11 @@
 import torch
 from torch import Tensor
 
-from sno.models.factored.layout import layout_of
+from sno.problem.pairing import multipliers_of
 from sno.spaces.handover import hand_over
 from sno.spaces.instance import Instance
 from sno.spaces.periodic import Periodic
 from sno.spaces.space import Space
-from sno.spaces.tensors import Table, transform
 from sno.trust.audit import Audit
 from sno.trust.guards import UNCONVERGED
 
@@ -29,20 +28,18 @@ def finer(space: Space) -> Space:
 
 
 def moved(u: Tensor, source: Space, target: Space) -> Tensor:
-    """The unknowns on another grid of the same box, in its units."""
-    tables = [
-        Table(own.interpolation(other.nodes)) for own, other in zip(source.axes, target.axes, strict=True)
-    ]
-    ratios = u.new_tensor(source.units) / u.new_tensor(target.units)
-    found = transform(u.flatten(0, 1), tables).unflatten(0, u.shape[:2])
-    return found * ratios.reshape(-1, *(1,) * len(tables))
+    """The unknowns on another grid of the same domain, in its units."""
+    found, ratios = u.flatten(0, 1), u.new_tensor(source.units) / u.new_tensor(target.units)
+    for index, (own, other) in enumerate(zip(source.axes, target.axes, strict=True)):
+        found = own.transfer(found, other, index)
+    return found.unflatten(0, u.shape[:2]) * ratios.reshape(-1, *(1,) * len(source.axes))
 
 
 def distances(space: Space, first: Tensor, second: Tensor) -> Tensor:
     """(batch, unknowns). A pressure has no finite L2 norm at a corner, so it is compared in L1."""
-    layout, weights = layout_of(space.problem), space.weight_table.like(first)
+    weights = space.weight_table.like(first)
     found = (weights * (first - second).square()).flatten(2).sum(2).sqrt()
-    for index in layout.multipliers if layout else ():
+    for index in multipliers_of(space.problem.equations):
         gap, size = ((weights * x[:, index].abs()).flatten(1).sum(1) for x in (first - second, second))
         relative = gap / size.clamp(min=1e-300)
         norm = (weights * first[:, index].square()).flatten(1).sum(1).sqrt()

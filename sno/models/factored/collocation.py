@@ -1,14 +1,13 @@
 """A linearised problem on a box as a square sparse system in the values at the nodes.
 
 The equations hold at the nodes, except where the conditions and the seams between pieces take their rows.
-The initial conditions act as a jump before the first node, which makes each piece in time a Lobatto IIIC
-step. Along a `uniform` axis the slopes are averaged, and the system splits: by harmonics on a period, by
-the modes of the second derivative on an interval, and by the Schur form of the derivative in time.
+Along a `uniform` axis it splits: by harmonics on a period, by the modes of the second derivative on an
+interval, and by the Schur form of the derivative in time.
 """
 
 import functools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,14 +16,13 @@ import torch
 from torch import Tensor
 
 from sno.models.factored.layout import Layout, Slot, layout_of
-from sno.models.factored.sweep import Sweep, dissection, schur_by_pieces
-from sno.problem.domain import START, TIME, Face, Mean, Place
-from sno.problem.expressions import evaluate
+from sno.models.factored.scheme import Factors, Scheme, Slopes
+from sno.models.factored.sweep import Factorisation, Sweep, dissection
+from sno.problem.domain import TIME, Face, Mean, Place
 from sno.spaces.pieces import Pieces
 from sno.spaces.space import Space
-from sno.spaces.tensors import Table, along, once_each, spread
+from sno.spaces.tensors import Table, along, once_each
 
-Slopes = Sequence[Mapping[str, Tensor]]  # per relation and term, (1, *the place's shape) or broadcastable
 Sparse: TypeAlias = scipy.sparse.csr_array
 
 _ROUNDING = 1e-10  # of the terms in a product: what is left between modes that do not couple
@@ -48,34 +46,14 @@ def uniform_axes(space: Space) -> list[int]:
     return [index for index, axis in enumerate(space.axes) if axis.names[0] in names]
 
 
-def slopes_at(space: Space, u: Tensor, given: Mapping[str, Tensor]) -> Slopes:
-    state, zero = space.state(u, {}), u.new_zeros((1,) * (u.ndim - 1))
-    lookups = (space.lookup(relation.face, state, given, {}, u) for relation in space.relations)
-    return [
-        {name: zero + evaluate(slope, lookup) for name, slope in relation.slopes.items()}
-        for relation, lookup in zip(space.relations, lookups, strict=True)
-    ]
-
-
-def linearised(space: Space, slopes: Slopes, u: Tensor) -> dict[int, Tensor]:
-    """What each relation, with these slopes, gives on u."""
-    state, sides = space.state(u, {}), {}
-    for index, (relation, own) in enumerate(zip(space.relations, slopes, strict=True)):
-        lookup = space.lookup(relation.face, state, {}, {}, u)
-        sides[index] = functools.reduce(torch.add, (slope * lookup(name) for name, slope in own.items()))
-    return sides
-
-
-class Collocation:
-    """What does not depend on the slopes. `shape` is that of one system: the grid's, less a swept time."""
+class Collocation(Scheme):
+    """`shape` is that of one system: the grid's, less a swept time."""
 
     def __init__(self, space: Space, uniform: Collection[int]) -> None:
         layout = layout_of(space.problem)
         assert layout is not None
-        self.space, self.uniform = space, uniform
+        super().__init__(space, uniform)
         self.layout: Layout = layout
-        self.time = space.axis_of(START) if layout.starts else None
-        self.swept = self.time if self.time in uniform else None
         # Per axis that is solved in modes: the matrices from values to them, and back.
         self.modal = {index: self._modes(index) for index in uniform if index != self.swept}
         self.shape = tuple(1 if index == self.swept else length for index, length in enumerate(space.shape))
@@ -91,26 +69,6 @@ class Collocation:
         self.ranks = self.order.argsort()
 
     # Matrices
-
-    def _pieces(self, axis: int) -> Pieces:
-        own = self.space.axes[axis]
-        assert isinstance(own, Pieces)
-        return own
-
-    @functools.cached_property
-    def in_time(self) -> np.ndarray:
-        """The derivative, of a function that is zero before the start."""
-        assert self.time is not None
-        axis = self._pieces(self.time)
-        matrix = axis.differentiation((1,))[0].array.copy()
-        matrix[0, 0] += axis.penalties[0]
-        return matrix
-
-    @functools.cached_property
-    def schur(self) -> tuple[np.ndarray, np.ndarray]:
-        if self.swept is None:
-            return np.ones((1, 1)), np.ones((1, 1))
-        return schur_by_pieces(self.in_time, self._pieces(self.swept).count)
 
     def _modes(self, axis: int) -> tuple[Table, Table]:
         """On an interval, the ends keep their places, and the modes between meet the conditions at zero."""
@@ -198,7 +156,7 @@ class Collocation:
         return self._numbers[plane].ravel()[places], places
 
     def _node(self, slot: Slot, piece: int) -> int:
-        count = self._pieces(self.space.axis_of(slot.face)).count
+        count = self.pieces(self.space.axis_of(slot.face)).count
         return piece * count + (count - 1 - slot.depth if slot.face.upper else slot.depth)
 
     def _take_rows(self) -> list[tuple[Slot, int, int | None, tuple[np.ndarray, np.ndarray]]]:
@@ -208,13 +166,13 @@ class Collocation:
         for index in sorted(layout.slots, key=lambda i: max(map(sum, space.relations[i].terms.values()))):
             slot = layout.slots[index]
             axis = space.axis_of(slot.face)
-            last = self._pieces(axis).pieces - 1
+            last = self.pieces(axis).pieces - 1
             self.rows[index] = Rows(
                 *self._take(slot.equation, axis, self._node(slot, last * slot.face.upper))
             )
         for name in layout.lines:
             axis = space.axis_along(name)
-            pieces = range(self._pieces(axis).pieces)
+            pieces = range(self.pieces(axis).pieces)
             claims: list[tuple[Slot, int, int | None]] = [
                 (slot, piece, None)
                 for slot in layout.extrapolated
@@ -239,7 +197,7 @@ class Collocation:
 
     def _take_for_flux(self, slot: Slot) -> Rows:
         axis, parts = self.space.axis_of(slot.face), []
-        for piece in range(1, (line := self._pieces(axis)).pieces):
+        for piece in range(1, (line := self.pieces(axis)).pieces):
             rows, places = self._take(slot.equation, axis, self._node(slot, piece - slot.face.upper))
             for node, sign in ((piece * line.count, 1.0), (piece * line.count - 1, -1.0)):
                 parts.append(
@@ -296,7 +254,7 @@ class Collocation:
             if order is None:
                 parts.append((None, rows_of(self._extrapolation(slot, piece), unknown)))
                 continue
-            after = (piece + slot.face.upper) * self._pieces(axis).count
+            after = (piece + slot.face.upper) * self.pieces(axis).count
             derivative, identity = self._derivative(axis, order), np.eye(self.shape[axis])
             parts.append((None, rows_of(derivative[after] - derivative[after - 1], unknown)))
             # A multiplier may jump, and it is the whole flux that is continuous.
@@ -314,7 +272,7 @@ class Collocation:
 
     def _extrapolation(self, slot: Slot, piece: int) -> np.ndarray:
         """The row that says that a piece's end lies on the polynomial through its inner nodes."""
-        axis = self._pieces(self.space.axis_of(slot.face))
+        axis = self.pieces(self.space.axis_of(slot.face))
         table, end = axis.unit.table()[:, :-2], -1 if slot.face.upper else 0
         row = np.zeros((axis.pieces, axis.count))
         row[piece, 1:-1], row[piece, end] = -np.linalg.solve(table[1:-1].T, table[end]), 1
@@ -322,16 +280,8 @@ class Collocation:
 
     # Factoring
 
-    def averaged(self, slope: Tensor) -> Tensor:
-        for axis in self.uniform:
-            if slope.shape[axis + 1] > 1:
-                slope = along(slope, Table(self.space.axes[axis].weights[None]).like(slope), axis)
-        return slope
-
-    def factor(self, slopes: Slopes) -> "Factors":
-        """Raises `Singular`."""
-        space = self.space
-        slopes = [{name: self.averaged(x.detach().cpu()) for name, x in own.items()} for own in slopes]
+    def factor(self, slopes: Slopes) -> Factors:
+        space, slopes = self.space, self.averaged(slopes)
         joins = [
             one
             * (
@@ -356,12 +306,9 @@ class Collocation:
             for power in range(max(entries) + 1)
         ]
         inner = self._assembled([(one.data, one.row, one.col) for one in joins])
-        return Factors(
-            self,
-            slopes,
-            Sweep(matrices, self.schur, all(space.axes[axis].period for axis in self.modal)),
-            inner,
-        )
+        ordered = all(space.axes[axis].period for axis in self.modal)
+        sweep = Sweep(matrices, self.schur, functools.partial(Factorisation, ordered=ordered))
+        return _Collocated(self, slopes, sweep, inner)
 
     def _assembled(self, entries: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Sparse:
         if not entries:
@@ -372,22 +319,13 @@ class Collocation:
         return matrix
 
 
-class Factors:
-    """The inverse of one linearisation."""
-
+class _Collocated(Factors):
     def __init__(self, collocation: Collocation, slopes: Slopes, sweep: Sweep, joins: Sparse) -> None:
-        self.collocation, self.space = collocation, collocation.space
-        self.slopes, self.sweep, self.joins = slopes, sweep, joins
+        super().__init__(collocation, slopes)
+        self.collocation, self.sweep, self.joins = collocation, sweep, joins
 
-    def solve(self, sides: Mapping[int, Tensor], mend: Tensor | None = None) -> Tensor:
-        """Right-hand sides by relation, the rest being zero -> the unknowns, in float64.
-
-        Added to the unknowns `mend`, the result closes the gaps that they have between pieces.
-        """
+    def _solved(self, sides: Mapping[int, Tensor], mend: Tensor | None) -> Tensor:
         own, space = self.collocation, self.space
-        sides = {index: values.double() for index, values in sides.items()}
-        for index, values in list(self._from_the_start(sides)):
-            sides[index] = sides[index] + values if index in sides else values
         like = max(sides.values(), key=len)
         whole = like.new_zeros(len(like), len(own.schur[0]), own.size)
         for index in sorted(sides.keys() & own.rows.keys()):
@@ -419,25 +357,3 @@ class Factors:
                 values = along(values, reading.like(values), axis)
         values = values[:, None] if own.swept is None else values.movedim(own.swept + 1, 1)
         return values.reshape(*values.shape[:2], -1)
-
-    def _from_the_start(self, sides: Mapping[int, Tensor]) -> Iterator[tuple[int, Tensor]]:
-        """What the initial conditions add to each term with a derivative in time."""
-        own, space = self.collocation, self.space
-        starts = {key: index for key, index in own.layout.starts.items() if index in sides}
-        if own.time is None or not starts:
-            return
-        for index in own.rows:
-            relation = space.relations[index]
-            for term, orders in relation.terms.items():
-                for lower in range(orders[own.time]):
-                    if (source := starts.get((relation.owners[term], lower))) is None:
-                        continue
-                    (factor,) = space.relations[source].constant_slopes.values()
-                    start = sides[source].expand(-1, *space.shape_of(START))
-                    start = space.along_axes(start, (*orders[: own.time], 0, *orders[own.time + 1 :]))
-                    column = np.linalg.matrix_power(own.in_time, orders[own.time] - 1 - lower)[:, 0]
-                    jump = torch.from_numpy(column * own._pieces(own.time).penalties[0] / factor).to(start)
-                    values = space.restrict(
-                        start * spread(jump[None], own.time, len(own.shape)), relation.face
-                    )
-                    yield index, values * self.slopes[index][term].to(start)

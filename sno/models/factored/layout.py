@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sno.problem.domain import START, TIME, Face, Mean, Pins, Seams
+from sno.problem.domain import TIME, Face, Mean, Pins, Seams
 from sno.problem.names import names_in
+from sno.problem.pairing import multipliers_of, paired, starts_of
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 from sno.spaces.extent import Extent
@@ -45,10 +46,9 @@ class Layout:
         if not Extent(problem.domain).fills_box:
             raise NotSquare
         self.problem = problem
-        self.pairing = self._pair()
-        self.constraints = [i for i, j in enumerate(self.pairing) if j not in self._owners(i)]
-        self.multipliers = [self.pairing[equation] for equation in self.constraints]
-        self.starts = self._starts()  # (unknown, order in time) -> the relation that gives it
+        self.pairing, self.multipliers = paired(problem.equations), multipliers_of(problem.equations)
+        self.constraints = [self.pairing.index(unknown) for unknown in self.multipliers]
+        self.starts = starts_of(problem.domain, problem.relations)
         self.lines = [name for name in problem.domain.intervals if name != TIME or not self.starts]
         self.slots: dict[int, Slot] = {}  # by relation
         self.extrapolated: list[Slot] = []
@@ -144,46 +144,6 @@ class Layout:
             return None
         order = self.order(self.problem.equations[equation], name, self.pairing[equation])
         return name if len(self.taken(equation, name)) < order else None
-
-    def _owners(self, equation: int) -> set[int]:
-        return set(self.problem.equations[equation].owners.values())
-
-    def _pair(self) -> list[int]:
-        problem = self.problem
-        merit = np.zeros((len(problem.unknowns),) * 2)
-        for row, equation in zip(merit, problem.equations, strict=True):
-            for name, orders in equation.terms.items():
-                in_time = orders[problem.coordinates.index(TIME)] if TIME in problem.coordinates else 0
-                # A diffusing unknown keeps its equation even where another's rate stands in it.
-                worth = 0.1 + (sum(orders) - in_time) ** 2 + 3.5 * in_time**2
-                row[equation.owners[name]] = max(row[equation.owners[name]], worth)
-        return linear_sum_assignment(merit, maximize=True)[1].tolist()
-
-    def _starts(self) -> dict[tuple[int, int], int]:
-        """Empty unless the start gives each unknown, and each of its lower derivatives in time, as such."""
-        problem, starts = self.problem, {}
-        if TIME not in problem.domain.intervals:
-            return {}
-        for index, relation in enumerate(problem.relations):
-            place = relation.face
-            if place == START:
-                (name, orders), *others = relation.terms.items()
-                order = self.order(relation, TIME)
-                if (
-                    others
-                    or sum(orders) > order
-                    or not (relation.constant_slopes and relation.offset.is_zero)
-                ):
-                    return {}
-                starts[relation.owners[name], order] = index
-            elif place == Face(TIME) or (isinstance(place, Pins) and TIME in dict(place.values)):
-                return {}
-        needed = {
-            (unknown, order)
-            for unknown in range(len(problem.unknowns))
-            for order in range(max(self.order(equation, TIME, unknown) for equation in problem.equations))
-        }
-        return starts if needed <= starts.keys() else {}
 
     def _assign(self, face: Face) -> None:
         relations, name = self.problem.relations, face.coordinate

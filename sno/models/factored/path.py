@@ -9,8 +9,10 @@ from torch import Tensor
 
 from sno.errors import SnoError
 from sno.models.basis import Basis
-from sno.models.factored.collocation import Collocation, Factors, linearised, slopes_at, uniform_axes
+from sno.models.factored.collocation import Collocation, uniform_axes
+from sno.models.factored.galerkin import Galerkin
 from sno.models.factored.layout import layout_of
+from sno.models.factored.scheme import Factors, Scheme, linearised, slopes_at
 from sno.models.factored.sweep import Singular
 from sno.models.linear import LinearPath
 from sno.models.units import balanced_units
@@ -18,10 +20,16 @@ from sno.problem.scales import middle
 from sno.problem.statement import Problem
 from sno.sampling.sampler import Batch
 from sno.spaces.build import pieced_space
+from sno.spaces.space import Space
 from sno.spaces.tensors import once_each
 
 _LARGEST_PROBE = 20_000
 _BLOWN_UP = 1e3
+
+
+def scheme_for(space: Space, coupled: bool = False) -> Scheme:
+    """`coupled` asks that no slope be averaged, where that is possible."""
+    return Galerkin(space) if space.weak else Collocation(space, [] if coupled else uniform_axes(space))
 
 
 class FactoredPath(LinearPath):
@@ -32,7 +40,9 @@ class FactoredPath(LinearPath):
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
-        self.linearisation.uniform = uniform_axes(self.space)
+        self.linearisation.uniform = (
+            Galerkin(self.space).uniform if self.space.weak else uniform_axes(self.space)
+        )
         self.register_load_state_dict_post_hook(_forget_factors)
 
     def fit(self, batches: Sequence[Batch]) -> None:
@@ -47,7 +57,7 @@ class FactoredPath(LinearPath):
             for index in range(len(self.space.relations))
         ]
         try:
-            return Collocation(self.space, self.linearisation.uniform).factor(slopes)
+            return scheme_for(self.space).factor(slopes)
         except Singular:
             raise SnoError(
                 "problem: linearised about typical solutions, it has no single solution. Check the "
@@ -65,7 +75,7 @@ class FactoredPath(LinearPath):
 def is_factorable(problem: Problem) -> bool:
     """Whether the rows that the conditions take leave a regular system, tried on a small grid."""
     if layout_of(problem) is None:
-        return False
+        return problem.domain.geometry is not None
     most = 9 if len(problem.coordinates) < 4 else 5
     grid = {name: max(most, 3 + problem.order([name])) for name in problem.coordinates}
     if math.prod(grid.values()) * len(problem.unknowns) > _LARGEST_PROBE:

@@ -1,7 +1,7 @@
 """Solves sum_m (D^m x S_m) y = b, with D a derivative in time and each S_m sparse, by LU factors."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,21 +21,29 @@ class Singular(ArithmeticError):
 class Factorisation:
     """With its rows scaled to one size. Long rows fill the factors in, and LAPACK is then the faster."""
 
-    def __init__(self, matrix: scipy.sparse.csr_array, ordered: bool) -> None:
-        """`ordered` says that the unknowns are in a good order to eliminate."""
+    def __init__(self, matrix: scipy.sparse.csr_array, ordered: bool, borders: int | None = None) -> None:
+        """`ordered` says that the unknowns are in a good order to eliminate.
+
+        `borders` says that it is sparse but for so many last rows, which are then not taken as pivots.
+        """
         size, largest = matrix.shape[0], abs(matrix).max(axis=1).toarray().ravel()
         if not (np.isfinite(largest).all() and largest.all()):
             raise Singular
+        largest[size - (borders or 0) :] *= 1e8
         self.scales = 1 / largest[:, None]
         scaled = scipy.sparse.diags_array(1 / largest) @ matrix
-        self.dense = size <= _LARGEST_DENSE and (size < 200 or (ordered and matrix.nnz > 0.7 * size**1.5))
+        filled = ordered and borders is None and matrix.nnz > 0.7 * size**1.5
+        self.dense = size <= _LARGEST_DENSE and (size < 200 or filled)
         try:
             with warnings.catch_warnings(action="error", category=scipy.linalg.LinAlgWarning):
                 if self.dense:
                     self.factors = scipy.linalg.lu_factor(scaled.toarray("F"), True, check_finite=False)
                 else:
                     self.factors = scipy.sparse.linalg.splu(
-                        scaled.tocsc(), "NATURAL" if ordered else "COLAMD", diag_pivot_thresh=0.01
+                        scaled.tocsc(),
+                        "NATURAL" if ordered else "COLAMD",
+                        diag_pivot_thresh=0.01 if borders is None else 1e-4,
+                        options={"SymmetricMode": borders is not None, "Equil": not borders},
                     )
         except (RuntimeError, scipy.linalg.LinAlgWarning):
             raise Singular from None
@@ -56,7 +64,10 @@ class Sweep:
     """
 
     def __init__(
-        self, matrices: Sequence[scipy.sparse.csr_array], schur: tuple[np.ndarray, np.ndarray], ordered: bool
+        self,
+        matrices: Sequence[scipy.sparse.csr_array],
+        schur: tuple[np.ndarray, np.ndarray],
+        factor: Callable[[scipy.sparse.csr_array], Factorisation],
     ) -> None:
         self.matrices, (triangle, self.unitary) = matrices, schur
         self.powers = [np.linalg.matrix_power(triangle, power) for power in range(len(matrices))]
@@ -68,9 +79,7 @@ class Sweep:
             key = f"{value.real:.9e} {abs(value.imag) / (abs(value) or 1):.9f}"
             if key not in known:
                 upper = value.conjugate() if value.imag < 0 else value
-                known[key] = Factorisation(
-                    sum(upper**power * one for power, one in enumerate(matrices)), ordered
-                )
+                known[key] = factor(sum(upper**power * one for power, one in enumerate(matrices)))
             self.factors.append(known[key])
 
     def __call__(self, sides: Tensor) -> Tensor:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -51,13 +52,14 @@ class Case:
     parts: tuple[tuple[float, Example], ...]
     scale: float = 1.0
 
+    def inputs(self, space: Space) -> list[Inputs]:
+        until = self.parts[0][1].get("until")
+        return [Inputs(space, {k: v for k, v in one.items() if k != "until"}, until) for _, one in self.parts]
+
     def solve(self, space: Space, guesses: Sequence[Tensor], solver: Solver) -> list[Window]:
         """`guesses` may have fewer windows. After one that has not converged, no more are tried."""
-        until = self.parts[0][1].get("until")
-        given = [
-            Inputs(space, {k: v for k, v in one.items() if k != "until"}, until) for _, one in self.parts
-        ]
-        shifts, found = window_shifts(space, until), list[Window]()
+        given = self.inputs(space)
+        shifts, found = window_shifts(space, given[0].until), list[Window]()
         for window, shift in enumerate(shifts):
             instance = self._mixed(
                 space, [inputs.read(slice(0, 1), shift).to(torch.float64) for inputs in given]
@@ -114,7 +116,10 @@ def converged(windows: Sequence[Window]) -> bool:
 def checked_examples(problem: Problem, block: object) -> list[Example]:
     """A problem with no input function is its own example."""
     if block is None:
-        return [] if set(problem.inputs) - problem.ranges.keys() else [{}]
+        functions = [name for name in problem.inputs if name not in problem.ranges]
+        if functions and problem.domain.geometry:  # which has no grid but a sized one
+            return [{name: _typical(problem, name) for name in functions}]
+        return [] if functions else [{}]
     if not isinstance(block, list | tuple) or not block:
         raise SnoError(f"examples: expected a list of inputs, such as [{{f: sin(x)}}], got {block!r}.")
     allowed = [*problem.inputs, *problem.fixed, "until"]
@@ -124,6 +129,14 @@ def checked_examples(problem: Problem, block: object) -> list[Example]:
         _checked(problem, keys.mapping(one, f"examples[{i}]", sample, allowed, needed), f"examples[{i}]")
         for i, one in enumerate(block)
     ]
+
+
+def _typical(problem: Problem, name: str) -> str:
+    """A smooth function of size 1, or within a field's range."""
+    domain, stream = problem.domain, random.Random(name)
+    angle = " + ".join(f"{stream.uniform(0.7, 1.5) / domain.half_length(x):.3g}*{x}" for x in domain.space)
+    low, high = problem.fields[name].range if name in problem.fields else (0, 1)
+    return f"{(low + high) / 2:g} + {(high - low) / 2:g}*sin({angle} + {stream.uniform(0, 6):.2g})"
 
 
 def _checked(problem: Problem, example: dict[str, Any], key: str) -> Example:
@@ -196,9 +209,9 @@ def further_cases(problem: Problem, examples: Sequence[Example], count: int, see
     """Spread evenly over the ranges, each a mixture of two examples."""
     from scipy.stats import qmc  # slow to import
 
-    random, cases = np.random.default_rng(seed), []
-    for *shares, weight, scale in qmc.Halton(len(problem.ranges) + 2, seed=random).random(count):
-        first, second = random.choice(len(examples), 2, replace=len(examples) == 1)
+    stream, cases = np.random.default_rng(seed), []
+    for *shares, weight, scale in qmc.Halton(len(problem.ranges) + 2, seed=stream).random(count):
+        first, second = stream.choice(len(examples), 2, replace=len(examples) == 1)
         parts = [_with_ranges(problem, examples[index], shares) for index in (first, second)]
         if len(examples) == 1 or parts[0].get("until") != parts[1].get("until"):
             cases.append(Case(((1.0, parts[0]),), 0.45 + 0.75 * scale))

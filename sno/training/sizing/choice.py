@@ -7,6 +7,7 @@ from sno.problem.statement import Problem
 from sno.settings import Settings
 from sno.spaces.build import trimmed
 from sno.training.sizing.cases import Example
+from sno.training.sizing.meshes import MeshSearch
 from sno.training.sizing.pieces import PieceSearch
 from sno.training.sizing.search import Search
 from sno.training.sizing.trials import TrialSearch
@@ -17,6 +18,9 @@ def search_for(
 ) -> type[Search] | None:
     """`stated` says that the config has `examples` or a `tolerance`. Else a grid or prior means just that."""
     chosen = settings.encoder.grid or "prior" in problem.to_dict()
+    if problem.domain.geometry:
+        chosen_path(problem, settings)
+        return MeshSearch
     if not examples or (chosen and not stated and len(problem.unknowns) == 1):
         return None
     if chosen_path(problem, settings, sized=True) == "factored":

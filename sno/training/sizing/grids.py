@@ -58,19 +58,20 @@ def first_grid(layout: Layout, formulas: Collection[sympy.Expr]) -> Grid:
 
 def tails(space: Space, u: Tensor) -> list[np.ndarray]:
     """Per axis and piece: the largest norm of the highest degrees, among functions (n, *shape)."""
-    found = []
-    for index, axis in enumerate(space.axes):
-        others = space.weight_table.like(u).sum(index, keepdim=True)
-        energy = (along(u, axis.analysis.like(u), index).square() * others).movedim(index + 1, 1)
-        energy = energy.reshape(len(u), axis.size, -1).sum(2)
-        if isinstance(axis, Pieces):  # two degrees, since a symmetric function has only every other one
-            top = energy.unflatten(1, (axis.count, -1))[:, -2:].sum(1)
-        else:
-            kept = axis.roughness[: axis.size - axis.spare]
-            levels = np.unique(kept)
-            top = energy[:, np.flatnonzero(kept >= levels[-max(2, len(levels) // 8)])].sum(1, keepdim=True)
-        found.append(top.sqrt().amax(0).numpy())
-    return found
+    return [tail_along(space, u, index) for index in range(len(space.axes))]
+
+
+def tail_along(space: Space, u: Tensor, index: int) -> np.ndarray:
+    axis, others = space.axes[index], space.weight_table.like(u).sum(index, keepdim=True)
+    energy = (along(u, axis.analysis.like(u), index).square() * others).movedim(index + 1, 1)
+    energy = energy.reshape(len(u), axis.size, -1).sum(2)
+    if isinstance(axis, Pieces):  # two degrees, since a symmetric function has only every other one
+        top = energy.unflatten(1, (axis.count, -1))[:, -2:].sum(1)
+    else:
+        kept = axis.roughness[: axis.size - axis.spare]
+        levels = np.unique(kept)
+        top = energy[:, np.flatnonzero(kept >= levels[-max(2, len(levels) // 8)])].sum(1, keepdim=True)
+    return top.sqrt().amax(0).numpy()
 
 
 def refined(layout: Layout, grid: Grid, marks: Sequence[np.ndarray]) -> Grid:

@@ -18,7 +18,7 @@ from sno.training.sizing.cases import Solver, Window, converged, directly, formu
 from sno.training.sizing.grids import Grid, first_grid, refined, tails
 from sno.training.sizing.search import Search
 from sno.trust import refinement
-from sno.trust.evolution import Evolution, evolves
+from sno.trust.evolution import check_in_time
 
 # Up to so many values, a grid is cheap enough to refine past the tolerance: to this share of it.
 _BARGAINS = ((2_500, 1e-6), (14_000, 1e-3), (30_000, 0.03))
@@ -189,7 +189,7 @@ class PieceSearch(Search):
 
     def _errors(self, space: Space, solved: list[list[Window]]) -> tuple[float, float]:
         """The largest of any case and unknown, against its variation: on a finer grid, and in time."""
-        fine, evolution = refinement.finer(space), Evolution(space, damped=True) if evolves(space) else None
+        fine, evolution = refinement.finer(space), check_in_time(space, damped=True)
         errors, in_time = [], [0.0]
         for case, windows in zip(self.cases, solved, strict=True):
             coarse, variation = (

@@ -50,6 +50,7 @@ class Progress:
     given: dict[str, Tensor] = field(default_factory=dict)  # the family's, once it is solved
     family: Tensor | None = None
     ended: bool = False
+    mesh: dict[str, Tensor] = field(default_factory=dict)  # of a shape
 
 
 class Search(ABC):
@@ -135,15 +136,19 @@ class Search(ABC):
         found = [float(f"{unit * size:.2g}") if size > 1e-100 else unit for unit, size in pairs]
         return dict(zip(self.problem.unknowns, found, strict=True)) | (self.asked.encoder.units or {})
 
+    def _varies(self) -> bool:
+        return any(relation.varying for relation in self.problem.relations)
+
     def _solve_family(self) -> None:
         """The examples again, and more like them where a network is to be trained."""
         now, problem = self.progress, self.problem
         # Answers on different shapes do not mix.
         general = "prior" in problem.to_dict() or "geometry" in problem.inputs
-        if any(relation.varying for relation in problem.relations) and not general:
+        if self._varies() and not general:
             space, solver = self._solver()
             solved, values = self._solve_cases(space, solver), space.size * space.unknowns
-            wanted = next((count for most, count in _FAMILY if values <= most), 0) // len(solved[0])
+            free = space.freedoms * space.unknowns
+            wanted = next((count for most, count in _FAMILY if free <= most), 0) // len(solved[0])
             if wanted > len(solved) and problem.inputs and self.asked.steps.operator != 0:
                 self.say(
                     f"sizing: solving {wanted - len(solved)} more cases like the examples, for the prior"

@@ -1,0 +1,1 @@
+"""Shapes with holes, materials and named places, on curved triangles and tetrahedra."""
