@@ -35,4 +35,4 @@ problem:
       equals: 0
   outputs:
     sag: {value: -w, at: [0.07, 0, 0.006]}
-tolerance: 3e-3
+tolerance: 5e-3

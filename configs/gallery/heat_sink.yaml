@@ -16,4 +16,4 @@ problem:
     draught: {at: rest, gives: -k*T_n, equals: h*(T - air)}
   outputs:
     rise: {value: T - air, at: [0, 0, 0]}
-tolerance: 3e-3
+tolerance: 1e-2  # of how much T varies, which is a tenth of its rise

@@ -1,11 +1,12 @@
 # Forced flow on the unit torus, as vorticity and stream function: the test case of the Fourier neural operator.
 # Each example is the lowest 28 waves of a Gaussian field with amplitudes √2 7^1.5 (4π²k² + 49)^-1.25.
+# One pass of the network is an explicit step, so the window is as short as such a solver's.
 problem:
   unknowns: [w, psi]
   equation:
     - w_t + psi_y*w_x - psi_x*w_y = nu*lap(w) + 0.1*(sin(2*pi*(x + y)) + cos(2*pi*(x + y)))
     - lap(psi) = -w
-  domain: {t: [0, 1], x: [0, 1], y: [0, 1], periodic: [x, y]}
+  domain: {t: [0, 0.25], x: [0, 1], y: [0, 1], periodic: [x, y]}
   parameters: {nu: 1e-3}
   conditions:
     w0: {at: t = 0, gives: w}

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sno import limits
 from sno.errors import SnoError
-from sno.formats.write import Field
+from sno.formats.write import Field, write_field, write_series
 
 if TYPE_CHECKING:
     from sno.problem.domain import Domain
@@ -81,3 +82,30 @@ def evaluate(
     parts = np.split(axes[longest], range(step, counts[longest], step))
     slabs = [solution.on_grid(**axes | {longest: part}) for part in parts]
     return Field(axes, np.concatenate(slabs, bool(solution.batch) + list(axes).index(longest)), True, *about)
+
+
+def write_on_mesh(solution: "Solution", path: Path) -> list[Path]:
+    """A shape's own cells, at the last time. Earlier times, and instances on other shapes, go beside it."""
+    times = (
+        np.linspace(*solution.bounds["t"], LEVELS_PER_WINDOW + 1).tolist() if "t" in solution.bounds else []
+    )
+    found, written = solution.on_mesh(times), list[Path]()
+    assert found is not None
+    (shapes, cells, values), names = found, [name for name in solution.coordinates if name != "t"]
+    for number, points in enumerate(shapes):
+        own = path.with_stem(f"{path.stem}_{number}") if len(shapes) > 1 else path
+        rows = number if len(shapes) > 1 or not solution.batch else slice(None)
+        outputs = {name: np.atleast_1d(value)[rows] for name, value in solution.outputs.items()}
+        frames = [own.with_stem(f"{own.stem}_t{level:02}") for level in range(len(times) - 1)] + [own]
+        for level, frame in enumerate(frames):
+            u = values[rows, level] if len(solution.unknowns) > 1 else values[rows, level, :, 0]
+            write_field(
+                frame,
+                Field(
+                    dict(zip(names, points.T, strict=True)), u, False, solution.unknowns, {}, outputs, cells
+                ),
+            )
+        if times:
+            write_series(own.with_suffix(".pvd"), times, frames)
+        written += [own, own.with_suffix(".pvd")][: 1 + bool(times)]
+    return written

@@ -13,14 +13,19 @@ from sno import limits
 from sno.errors import SnoError
 from sno.formats.config import read_config
 from sno.formats.plots import check_picture, plot_prior, save_figure
+from sno.formats.shape_plot import plot_shape
 from sno.formats.write import atomic_path, check_writable, write_npz
 from sno.models.units import balanced_units
+from sno.problem.names import NORMAL
 from sno.problem.statement import Problem
 from sno.sampling.pairs import POINTS, equispaced_space, pair_arrays, pair_keys
 from sno.sampling.sampler import Sampler
 from sno.solving.contraction import contract
 from sno.spaces.build import build_space
 from sno.spaces.extent import Extent
+from sno.spaces.mesh.build import first_mesh, mesh_grid, mesh_space
+from sno.spaces.mesh.drawing import drawing_of
+from sno.spaces.mesh.parts import Parts
 from sno.spaces.outline import Outline
 from sno.spaces.space import Space
 from sno.spaces.tensors import transform
@@ -31,7 +36,7 @@ _PLOTTED_DRAWS = 600
 
 _KEYS = """keys of the file, for N pairs on n nodes in d coordinates:
   coordinates, grid_shape  the names of the d columns; the shape that the n nodes reshape to
-  points                   (n, d), or (N, n, d) on a star
+  points                   (n, d), or (N, n, d) on a star or a shape with ranges
   each unknown and field   (N, n)
   each source, such as f   (N, n); equation_1, ... where an equation has no source of its own
   each condition NAME      (N, m), at NAME_points, its faces one after another;
@@ -48,21 +53,30 @@ def run(arguments: Sequence[str]) -> None:
     problem = Problem.from_dict(config["problem"])
     encoder = config.get("encoder")
     units = list(balanced_units(problem).values())
-    own = build_space(problem, encoder.get("grid") if isinstance(encoder, dict) else None, units)
+    grid = encoder.get("grid") if isinstance(encoder, dict) else None
+    if problem.domain.geometry:
+        mesh = first_mesh(problem)
+        if options.plot:  # first, since it shows why a condition is then refused
+            save_figure(plot_shape(drawing_of(Parts(problem, mesh)), f"The shape of {name}"), options.plot)
+            print(f"Wrote {options.plot}")
+        own: Space = mesh_space(problem, mesh, mesh_grid(problem, mesh, grid), {}, units, weak=False)
+    else:
+        own = build_space(problem, grid, units)
     space = equispaced_space(problem, options.equispaced, units) if options.equispaced else own
 
+    options.count = options.count or (10 if problem.domain.geometry else 1000)
     arrays = draw_pairs(space, options.count, options.seed)
     with atomic_path(options.out) as draft:
         write_npz(draft, arrays)
     print(f"Wrote {options.count:,} pairs to {options.out}")
     notes = {
-        key: f"  ({one.expression}{f' at {problem.domain.describe(one.face)}' if one.face else ''})"
+        key: f"  ({str(one.expression).replace(NORMAL, 'n_')}{f' at {problem.domain.describe(one.face)}' if one.face else ''})"
         for one, (key, _) in pair_keys(space).items()
         if key not in problem.inputs
     } | dict.fromkeys(problem.fixed, "  (varies here; the config fixes it only for solving)")
     for key, values in arrays.items():
         print(f"  {key:{max(map(len, arrays))}}  {values.shape}{notes.get(key, '')}")
-    if options.plot:
+    if options.plot and not problem.domain.geometry:
         save_figure(prior_figure(own, options.seed, f"The prior of {name}"), options.plot)
         print(f"Wrote {options.plot}")
 
@@ -128,20 +142,25 @@ def _rows(space: Space) -> int:
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="sno sample",
-        description="Write exact pairs of inputs and solutions, and a plot of the prior.",
+        description="Write exact pairs of inputs and solutions, and a plot of the prior or the shape.",
         epilog=_KEYS,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("-c", "--config", required=True, help="a YAML file, or the name of a shipped config")
-    add("--count", metavar="N", type=int, default=1000, help="the number of pairs (default: 1000)")
+    add("--count", metavar="N", type=int, help="the number of pairs (default: 1000, or 10 on a shape)")
     add("--out", metavar="FILE", type=Path, default=Path("pairs.npz"), help="(default: pairs.npz)")
     add("--equispaced", metavar="M", type=int, help="M even nodes per coordinate, not the model's grid")
-    add("--plot", metavar="FILE", type=Path, help="the prior's picture (default: beside the pairs)")
+    add(
+        "--plot",
+        metavar="FILE",
+        type=Path,
+        help="a picture of the prior, or of a shape (default: beside the pairs)",
+    )
     add("--no-plot", action="store_true", help="skip the picture")
     add("--seed", metavar="S", type=int, default=0, help="draw other pairs (default: 0)")
     options = parser.parse_args(arguments)
-    if options.count < 1:
+    if options.count is not None and options.count < 1:
         raise SnoError(f"--count is {options.count}. Give at least 1.")
     if options.equispaced is not None and options.equispaced < 6:
         raise SnoError(f"--equispaced is {options.equispaced}. Give at least 6.")

@@ -15,7 +15,7 @@ from sno.commands import add_device, output
 from sno.errors import SnoError
 from sno.formats.read import LOG, is_file_spec, read_points
 from sno.formats.source import split_spec
-from sno.formats.write import Field, check_output, write_field
+from sno.formats.write import Field, check_output, takes_cells, write_field
 
 if TYPE_CHECKING:
     from sno.solving.measured import Replay
@@ -63,8 +63,10 @@ def _solve(options: argparse.Namespace) -> None:
     varying = [
         name for axis, name in enumerate(problem.coordinates) if points is None or np.ptp(points[:, axis])
     ]
+    own_cells = problem.domain.geometry and points is None and not options.grid
+    on_mesh = [path for path in options.out if own_cells and takes_cells(path)]
     for path in options.out:
-        check_output(path, varying)
+        check_output(path, () if path in on_mesh else varying)
     if points is None:
         output.grid_counts(options.grid, problem.domain, options.until, bool(options.out))
 
@@ -79,8 +81,11 @@ def _solve(options: argparse.Namespace) -> None:
     if replayed:
         print(f"Difference from {options.measured} (relative L2): {_percent(replayed.difference)}")
     for path in options.out:
-        write_field(path, result)
-        print(f"Wrote {path}")
+        if path not in on_mesh:
+            write_field(path, result)
+        print(
+            "Wrote", ", ".join(map(str, output.write_on_mesh(solution, path) if path in on_mesh else [path]))
+        )
     if options.plot:
         _plot(model, solution, replayed, options.plot)
         print(f"Wrote {options.plot}")

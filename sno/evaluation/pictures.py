@@ -8,7 +8,7 @@ import numpy as np
 from sno.evaluation.report import WAYS, percent
 from sno.evaluation.rows import Figures, Row
 from sno.formats.plots import plot_fields, save_figure
-from sno.solving.picture import velocity_of
+from sno.problem.vectors import velocity_of
 
 if TYPE_CHECKING:
     from sno.solving.model import Model
@@ -24,7 +24,7 @@ def draw_pictures(model: "Model", row: Row, paths: dict[str, Path]) -> None:
         solution = instances.solve(model, way == "finetuned", row.until)
         values = instances.values_of(solution)
         title = f"{model.name}, {row.name}: {WAYS[way]}, error {percent(instances.errors(values).max())}"
-        names, known, velocity = instances.parts or model.problem.unknowns, None, {}
+        names, known, velocity = instances.parts or (instances.label or model.problem.unknowns[0],), None, {}
         if isinstance(instances, Figures):
             shown = {instances.pictured: solution[instances.pictured]}
             velocity = {x: solution[name] for x, name in velocity_of(model.problem).items()}

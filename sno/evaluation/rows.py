@@ -30,6 +30,7 @@ class Instances:
     anywhere: Callable[[np.ndarray], np.ndarray] | None = None
     # What the reference holds along a further, last axis: unknowns, or expressions of them.
     parts: tuple[str, ...] = ()
+    label = ""  # of what a picture shows, if that is not the first unknown
 
     def solve(self, model: Any, finetune: bool, until: float | None) -> Any:
         return model.solve(finetune=finetune, until=until, **self.inputs)

@@ -1,5 +1,6 @@
 """Finding and reading YAML configs."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,18 @@ def read_config(path_or_name: str | Path) -> tuple[str, dict[str, Any]]:
     if not isinstance(config, dict):
         found = "is empty" if config is None else "does not hold `key: value` lines"
         raise SnoError(f"{path} {found}. A config starts with a `problem:` block.")
+    problem = config.get("problem")
+    _find_beside(problem.get("domain") if isinstance(problem, dict) else None, path.parent)
     return path.stem, config
+
+
+def _find_beside(entries: Any, folder: Path) -> None:
+    """A domain's file that is not where the command runs is looked for beside the config."""
+    for key, value in entries.items() if isinstance(entries, dict) else ():
+        if key not in ("mesh", "file", "polygon") or not isinstance(value, str):
+            _find_beside(value, folder)
+        elif not os.path.exists(value) and os.path.isfile(folder / value):
+            entries[key] = str(folder / value)
 
 
 def _explain(error: yaml.MarkedYAMLError, text: str) -> str:

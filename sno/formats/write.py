@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Field:
     name: str | tuple[str, ...] = "u"
     extras: dict[str, np.ndarray] = field(default_factory=dict)  # kept by the formats with named arrays
     outputs: dict[str, np.ndarray] = field(default_factory=dict)  # a number for each instance
+    cells: np.ndarray | None = None  # the triangles or tetrahedra between scattered points
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -151,6 +153,20 @@ def check_output(path: str | Path, varying: Sequence[str] = ()) -> None:
             )
 
 
+def takes_cells(path: str | Path) -> bool:
+    return _WRITERS.get(Path(path).suffix.lower()) is _write_vtk
+
+
+def write_series(path: str | Path, times: Sequence[float], files: Sequence[Path]) -> None:
+    """A .pvd file, which ParaView plays as the files at these times."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for time, file in zip(times, files, strict=True):
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(time), file=file.name)
+    with atomic_path(path) as draft:
+        ElementTree.ElementTree(root).write(draft, xml_declaration=True, encoding="utf-8")
+
+
 def write_field(path: str | Path, result: Field) -> None:
     """Write `result` in the format that the suffix names."""
     check_output(path, [name for name, column in result.coordinates.items() if np.ptp(column)])
@@ -219,7 +235,9 @@ def _write_vtk(path: Path, result: Field) -> None:
 
     nodes = np.arange(len(points))
     kind, cells = "vertex", nodes[:, None]
-    if result.on_grid and axes:
+    if result.cells is not None:
+        kind, cells = "triangle" if result.cells.shape[1] == 3 else "tetra", result.cells
+    elif result.on_grid and axes:
         grid = nodes.reshape(result.shape).transpose(
             np.argsort([n == "t" for n in result.coordinates], kind="stable")
         )

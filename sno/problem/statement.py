@@ -133,7 +133,8 @@ class Problem:
     def breaks(self, coordinate: str, more: Collection[sympy.Expr] = ()) -> list[float]:
         """Where the formulas, and these further ones, jump or kink along an interval, or have a spot."""
         own = [spot for spot in (*self.spots(), *self.spots(more)) if spot.coordinate == coordinate]
-        around = [spot.centre + side * 8 * spot.width for spot in own for side in (-1, 0, 1)]
+        sides = (-8, -3, 0, 3, 8) if len(self.coordinates) == 1 else (-8, 0, 8)  # where pieces cost little
+        around = [spot.centre + side * spot.width for spot in own for side in sides]
         return breaks([*self._formulas, *more], coordinate, self.domain.bounds[coordinate], around)
 
     def spots(self, formulas: Collection[sympy.Expr] | None = None, until: float | None = None) -> list[Spot]:

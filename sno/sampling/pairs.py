@@ -34,7 +34,9 @@ class Equispaced(Interval):
 def equispaced_space(problem: Problem, count: int, units: Sequence[float] | None = None) -> Space:
     """A box with `count` evenly spaced nodes along each coordinate."""
     if not Extent(problem.domain).fills_box:
-        raise SnoError("An equispaced grid needs a box, not a ball or a star. Use the model's own grid.")
+        raise SnoError(
+            "An equispaced grid needs a box, not a ball or a star or a shape. Use the model's own grid."
+        )
     for relation in problem.relations:
         for name in relation.names:
             function, orders = problem.names.derivatives.get(name, (name, ()))

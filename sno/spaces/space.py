@@ -100,6 +100,10 @@ class Space:
         """The weights of a weak form's integral over a place, averaged in time."""
         raise NotImplementedError
 
+    def judged(self, sizes: Tensor) -> Tensor:
+        """(batch, unknowns): what each error is measured against, given each unknown's own size."""
+        return sizes
+
     def conforming(self, u: Tensor) -> Tensor:
         """The nearest unknowns that the space holds."""
         return u

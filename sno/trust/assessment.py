@@ -10,6 +10,7 @@ from torch import Tensor
 from sno.inputs.given import Inputs
 from sno.inputs.sparse import ROUGH
 from sno.models.basis import Basis
+from sno.spaces.space import Space
 from sno.trust.guards import CHAOS, TRUSTED_ERROR, UNCONVERGED
 from sno.trust.refinement import RefinementAudit
 from sno.trust.solver import Solver
@@ -102,14 +103,16 @@ def _sizes(basis: Basis, best: Tensor) -> tuple[Tensor, Tensor]:
     """(instances, unknowns): the norm, and that of the variation about the mean, which a base cannot hide."""
     one = basis.project(best.new_ones(1, *basis.space.shape))[0]
     means = (best.unflatten(2, (-1, basis.size)) @ one).mean(1)
-    return judged_sizes(basis.norms(best).norm(dim=1), means * best.shape[1] ** 0.5)
+    return judged_sizes(basis.space, basis.norms(best).norm(dim=1), means * best.shape[1] ** 0.5)
 
 
-def judged_sizes(norms: Tensor, means: Tensor) -> tuple[Tensor, Tensor]:
+def judged_sizes(space: Space, norms: Tensor, means: Tensor) -> tuple[Tensor, Tensor]:
     least = (_NEGLIGIBLE * norms.amax(1, keepdim=True)).clamp(min=1e-300)
     variation = (norms**2 - means**2).clamp(min=0).sqrt()
     sizes = norms.maximum(least)
-    return sizes, torch.where(norms < least, sizes, variation.maximum(_FLAT * norms))
+    return space.judged(sizes), space.judged(
+        torch.where(norms < least, sizes, variation.maximum(_FLAT * norms))
+    )
 
 
 def _listing(rows: Tensor) -> str:

@@ -16,7 +16,8 @@ from sno.formats.read import read_field
 from sno.formats.source import open_source
 from sno.models import file
 from sno.problem.statement import Problem
-from sno.solving.picture import plot_solution, velocity_of
+from sno.problem.vectors import velocity_of
+from sno.solving.picture import plot_solution
 from sno.training.quick import calibrated
 
 PAIR = read_config("gallery/ode_pair")[1]["problem"] | {"outputs": {"final a": {"value": "a", "at": 3}}}

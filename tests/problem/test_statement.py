@@ -140,7 +140,7 @@ def test_the_grid_follows_the_equations_own_layers_and_waves():
         ({"encoder": {"grid": {"y": 10}}}, "unknown key 'y'"),
         ({"encoder": {"size": 10**7}}, "encoder.size.*above the limit"),
         ({"encoder": {"size": 5000}}, "holds at most"),
-        ({"steps": {"operator": 0}}, "steps.operator: expected a positive"),
+        ({"steps": {"operator": -1}}, "steps.operator: expected a positive"),
         ({"operator": {"width": 50, "heads": 4}}, "multiple of operator.heads"),
     ],
 )

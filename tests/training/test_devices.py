@@ -57,7 +57,7 @@ def modules(block, **settings):
 
 def steps_on_meta(block, **settings):
     """The host's work in a draw and a training step of each stage, once the constants are on the device."""
-    encoder, settings = modules(block, **(settings or {"encoder": {"size": 16}}))
+    encoder, settings = modules(block, **(settings or {"encoder": {"size": 16}, "steps": {"operator": 1}}))
     anchor = torch.zeros((), device=META, requires_grad=True)  # the frozen encoder's loss has no gradient
     operator = OperatorTransformer(encoder, settings).to(META)
     sampler, host = Sampler(encoder.space), HostWork()

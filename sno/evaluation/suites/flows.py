@@ -26,6 +26,8 @@ PEER_ERROR = 1e-3
 class Velocities(Instances):
     """The reference holds u and v along a last axis, and they are measured as one vector."""
 
+    label = "u"
+
     def values_of(self, solution: Any) -> Array:
         values = [solution[name].on_grid(**self.grid or {}) for name in ("u", "v")]
         return np.stack(values, -1).reshape(self.reference.shape)

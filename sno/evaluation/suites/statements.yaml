@@ -290,7 +290,7 @@ torus_flow:
   equation:
     - w_t + psi_y*w_x - psi_x*w_y = nu*lap(w) + 0.1*(sin(2*pi*(x + y)) + cos(2*pi*(x + y)))
     - lap(psi) = -w
-  domain: {t: [0, 1], x: [0, 1], y: [0, 1], periodic: [x, y]}
+  domain: {t: [0, 0.25], x: [0, 1], y: [0, 1], periodic: [x, y]}
   parameters: {nu: 1e-3}
   conditions:
     w0: {at: t = 0, gives: w}

@@ -19,7 +19,7 @@ from sno.problem.part import Part
 from sno.problem.relation import Relation
 from sno.problem.weak import Tested
 from sno.spaces.mesh.elements import Trace
-from sno.spaces.mesh.groups import dissected
+from sno.spaces.mesh.groups import elimination_order
 from sno.spaces.mesh.space import MeshSpace
 from sno.spaces.space import Space
 from sno.spaces.tensors import Table, once_each
@@ -50,7 +50,7 @@ class Rows:
         self.channels |= {i: count + number for number, i in enumerate(means)}
         self.borders, size = len(borders), functions.shape[1] + len(borders)
         late = np.concatenate([np.full(own.shape[1], j in lower) for j, own in enumerate(trial)])
-        order = np.r_[dissected(elements, trial, late), len(late) : size]
+        order = np.r_[elimination_order(elements, trial, late), len(late) : size]
         functions.resize((count * elements.size, size))
         self.functions = functions[:, order]
         self.ends = {

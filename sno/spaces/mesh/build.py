@@ -11,6 +11,7 @@ from sno.problem import keys
 from sno.problem.domain import TIME
 from sno.problem.expressions import value_of
 from sno.problem.geometry import extremes
+from sno.problem.part import Part
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 from sno.problem.weak import WeakForm, pulled_back
@@ -27,7 +28,7 @@ from sno.spaces.tensors import once_each
 
 MOST_DEGREE = 6
 _IN_TIME = 6  # nodes in a piece
-_MANY = 20_000  # nodes, past which a user's fine mesh gets a lower degree
+_MANY = 30_000  # nodes, past which a user's fine mesh gets a lower degree
 
 
 @once_each
@@ -102,9 +103,12 @@ def mesh_space(
             raise SnoError(f"encoder.cuts.t: give ascending places between {edges[0]:g} and {edges[-1]:g}.")
         axes.insert(domain.coordinates[0] != TIME, Pieces(TIME, edges, grid[TIME]))
     known = _weak_forms(problem)
-    if (roots := mesh.vertices.tobytes()) not in known:
+    if not (checked := (roots := mesh.vertices.tobytes()) in known):
         known[roots] = _weak_relations(problem, mesh)
-    return MeshSpace(problem, axes, known[roots] if weak else problem.relations, units)
+    space = MeshSpace(problem, axes, known[roots] if weak else problem.relations, units)
+    if not checked:
+        _check_places(space)
+    return space
 
 
 @once_each
@@ -130,3 +134,30 @@ def _weak_relations(problem: Problem, mesh: Mesh) -> list[Relation]:
     boundary = [one for stretch in Parts(problem, mesh).stretches(form) for one in stretch.relations()]
     relations = [*form.inside, *form.elsewhere(), *boundary, *form.fluxes]
     return pulled_back(problem, relations) if problem.shape_ranges else relations
+
+
+def _check_places(space: MeshSpace) -> None:
+    """What only the points and the normals can show."""
+    problem = space.problem
+    for name, (first, *_) in problem.outputs.items():
+        if first.site.pins.keys() >= set(space.names) and not space.touching(first.site).any():
+            raise SnoError(
+                f"problem.outputs.{name}.at lies outside the shape. Move it inside, or onto the boundary."
+            )
+    for one in (one for one in problem.conditions if isinstance(one.face, Part) and one.order(space.names)):
+        slopes = {
+            term: slope for term, slope in one.constant_slopes.items() if any(one.terms[term][space.own])
+        }
+        if len(slopes) < sum(any(orders[space.own]) for orders in one.terms.values()):
+            continue
+        faces = space.parts.select(one.face, False) & space.mesh.outer  # type: ignore[arg-type]
+        normals = space.trace(one.face).normals if faces.any() else np.zeros((0, len(space.names)))  # type: ignore[arg-type]
+        across = np.zeros((space.unknowns, len(normals)))
+        for term, slope in slopes.items():
+            across[one.owners[term]] += slope * normals[:, one.terms[term][space.own].index(1)]
+        if (np.abs(across).max(0) < 1e-3 * max(map(abs, slopes.values()))).any():
+            raise SnoError(
+                f"problem.conditions: '{one.input}' gives no derivative across the boundary, on some of "
+                f"'{problem.domain.describe(one.face)}'. Give the one along the normal, as in "  # type: ignore[arg-type]
+                f"{problem.unknowns[0]}_n, or the value."
+            )

@@ -6,10 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sno.problem.part import Part
 from sno.spaces.mesh.locate import Locator
-from sno.spaces.mesh.simplex import faces_of
+from sno.spaces.mesh.parts import Parts
+from sno.spaces.mesh.simplex import faces_of, simplex
 
 if TYPE_CHECKING:
+    from sno.formats.shape_plot import Drawing
     from sno.formats.views import Region
 
 
@@ -58,3 +61,36 @@ def _loops(locator: Locator, monomials: Tensor) -> tuple[np.ndarray, ...]:
             at = numbers[edges[-1], -1]
         loops += [points[edges, :-1].reshape(-1, 2)] * bool(edges)
     return tuple(loops)
+
+
+def drawing_of(parts: Parts) -> "Drawing":
+    """The roots, with the shape's own places and those of the conditions."""
+    from sno.formats.shape_plot import Drawing
+
+    mesh, problem, geometry, d = parts.mesh, parts.problem, parts.geometry, parts.mesh.dimension
+    pieces = simplex(d - 1, mesh.element.degree).pieces
+    faces = mesh.face_nodes[mesh.outer][:, pieces].reshape(-1, d, d)
+    roots = np.nonzero(mesh.outer)[0].repeat(len(pieces))
+    if d == 3:  # facing outward, for the shading
+        normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+        inward = (normals * (faces.mean(1) - mesh.nodes[0].mean(1)[roots])).sum(1) < 0
+        faces[inward] = faces[inward, ::-1]
+    named = {name: own & mesh.outer for name, own in zip(geometry.places, mesh.places, strict=True)}
+    stated: dict[str, np.ndarray] = {}
+    for one in (one for one in problem.conditions if isinstance(one.face, Part)):
+        stated[one.input] = stated.get(one.input, False) | parts.select(one.face, False)  # type: ignore[arg-type]
+    places = {
+        title: {
+            name: own[mesh.outer].repeat(len(pieces)) for name, own in groups.items() if own[mesh.outer].any()
+        }
+        for title, groups in (("conditions", stated), ("named places", named))
+    }
+    cells = mesh.nodes[0][:, mesh.element.pieces].reshape(-1, 3, 2) if d == 2 else faces
+    roots = np.arange(len(mesh.vertices)).repeat(len(mesh.element.pieces)) if d == 2 else roots
+    return Drawing(
+        problem.domain.space,
+        faces,
+        cells,
+        places,
+        dict(zip(geometry.regions, mesh.regions[:, roots], strict=True)),
+    )

@@ -15,7 +15,7 @@ from sno.spaces.mesh.mesh import Mesh
 from sno.spaces.mesh.simplex import faces_of, quadrature, simplex
 from sno.spaces.tensors import Table, once_each
 
-DEGREES = {2: 4, 3: 2}
+DEGREES = {2: 4, 3: 3}
 
 
 class Elements(Axis):

@@ -1,10 +1,12 @@
-"""A mesh halved again and again: an order in which to eliminate its nodes, and the network's tokens."""
+"""A mesh's nodes by their neighbours: an order in which to eliminate them, and the network's tokens."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
 
 from sno.spaces.mesh.elements import Elements
 
@@ -25,26 +27,21 @@ def halved(points: np.ndarray, levels: int) -> np.ndarray:
     return codes
 
 
-def dissected(elements: Elements, functions: Sequence[Any], late: np.ndarray) -> np.ndarray:
-    """An order of some sparse (nodes, functions), with each half before the nodes that part them.
+def elimination_order(elements: Elements, functions: Sequence[Any], late: np.ndarray) -> np.ndarray:
+    """Of some sparse (nodes, functions): by the minimum degree order of the last node of each.
 
-    Among equals, those that are `late` come last.
+    At one node, those that are `late` come last, since a pressure has no pivot before its velocity has gone.
     """
-    cells = halved(elements.mesh.ends.mean(1), math.ceil(math.log2(len(elements.mesh) + 1)))
-    lows, highs = np.full(elements.size, cells.max()), np.zeros(elements.size, np.int64)
-    np.minimum.at(lows, elements.numbers, cells[:, None])
-    np.maximum.at(highs, elements.numbers, cells[:, None])
-    parts = []
-    for own in (own.tocsc() for own in functions):
-        parts.append(
-            [
-                op.reduceat(x[own.indices], own.indptr[:-1])
-                for op, x in ((np.minimum, lows), (np.maximum, highs))
-            ]
-        )
-    low, high = np.concatenate(parts, 1)
-    heights = np.frexp(low ^ high)[1].astype(np.int64)  # of the least branch that holds all its cells
-    return np.lexsort([low, late, heights, high | (1 << heights) - 1])
+    cells = np.arange(len(elements.mesh)).repeat(elements.element.size)
+    members = scipy.sparse.csc_array((np.ones(len(cells), np.float32), (cells, elements.numbers.ravel())))
+    graph = members.T @ members + 1e4 * scipy.sparse.eye_array(elements.size, dtype=np.float32)
+    # SciPy gives the order only with factors, so these drop every entry.
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    ranks = scipy.sparse.linalg.spilu(graph.tocsc(), drop_tol=1, fill_factor=1, **options).perm_c
+    columns = (own.tocsc() for own in functions)
+    return np.lexsort(
+        [late, np.concatenate([np.maximum.reduceat(ranks[x.indices], x.indptr[:-1]) for x in columns])]
+    )
 
 
 def clusters(elements: Elements, shape: tuple[int, ...], index: int, tokens: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from sno.spaces.mesh.simplex import faces_of, labelled, simplex
 
 Plane = tuple[int, float]  # a column and a value, at which a place ends
 
-_DEGREE = {2: 5, 3: 4}  # of curved roots: above that of any element
+_DEGREE = {2: 5, 3: 4}  # of curved roots: that of the elements that check an answer
 _ACROSS = {2: 5, 3: 4}  # cells along the diagonal, at least
 
 

@@ -30,18 +30,18 @@ class Parts:
 
     def cells(self, part: Part) -> np.ndarray:
         """(roots,)."""
-        return self._found(part, self._select(part, True)[:, 0])
+        return self._found(part, self.select(part, True)[:, 0])
 
     def faces(self, part: Part) -> np.ndarray:
         """(roots, d + 1), on the boundary."""
-        return self._found(part, self._select(part, False) & self.mesh.outer)
+        return self._found(part, self.select(part, False) & self.mesh.outer)
 
     def stretches(self, form: WeakForm) -> list[Stretch]:
         problem, outer = self.problem, self.mesh.outer
         stated = [one for one in problem.conditions if isinstance(one.face, Part)]
         parts = list(dict.fromkeys(one.face for one in stated if isinstance(one.face, Part)))
         # `rest` may leave nothing for one entry of a list.
-        chosen = {part: self._select(part, False) & outer for part in parts}
+        chosen = {part: self.select(part, False) & outer for part in parts}
         for one in stated:
             own = [other.face for other in stated if other.input == one.input]
             if isinstance(one.face, Part) and (
@@ -91,7 +91,7 @@ class Parts:
                 "side, merge a mesh's nodes, or solve each part on its own."
             )
         for piece in self.geometry.pieces:
-            if piece.cut and not (self._select(Part("name", name=piece.name), False) & mesh.outer).any():
+            if piece.cut and not (self.select(Part("name", name=piece.name), False) & mesh.outer).any():
                 raise SnoError(f"{piece.key} cuts nothing, as it lies outside the shape. Move or remove it.")
         for key, names in problem.names.covers.items():
             if not mesh.regions[[self.geometry.regions.index(name) for name in names]].any(0).all():
@@ -101,7 +101,7 @@ class Parts:
         for name, integrands in problem.outputs.items():
             for part in filter(None, (one.site.part for one in integrands)):
                 inside = self.is_inside(part)
-                chosen = self._select(part, inside) & (inside | mesh.outer)
+                chosen = self.select(part, inside) & (inside | mesh.outer)
                 self._found(part, chosen, f"problem.outputs.{name}.over: ")
 
     def _is_region(self, part: Part) -> bool:
@@ -115,11 +115,11 @@ class Parts:
             )
         return chosen
 
-    def _select(self, part: Part, inside: bool) -> np.ndarray:
+    def select(self, part: Part, inside: bool) -> np.ndarray:
         """(roots, d + 1) faces, or (roots, 1) cells if `inside`."""
         mesh, geometry = self.mesh, self.geometry
         if part.operands:
-            each = [self._select(one, inside) for one in part.operands]
+            each = [self.select(one, inside) for one in part.operands]
             combine = np.logical_and if part.kind == "and" else np.logical_or
             return ~each[0] if part.kind == "not" else combine.reduce(np.broadcast_arrays(*each))
         if part.kind == "boundary":
@@ -139,7 +139,7 @@ class Parts:
         """A part must end where cells do."""
         inside = self.is_inside(part)
         for leaf in (leaf for leaf in part.leaves() if leaf.kind in "<>"):
-            wide, narrow = (self._select(_widened(part, leaf, wider), inside) for wider in (True, False))
+            wide, narrow = (self.select(_widened(part, leaf, wider), inside) for wider in (True, False))
             if ((wide != narrow) & (inside | self.mesh.outer)).any():
                 raise SnoError(
                     f"'{part.text}' ends inside the mesh's cells, at {leaf.text}. Let it end at nodes or use a "

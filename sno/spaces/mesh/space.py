@@ -18,6 +18,7 @@ from sno.problem.part import Part
 from sno.problem.places import Site
 from sno.problem.relation import Relation
 from sno.problem.statement import Problem
+from sno.problem.vectors import components_of
 from sno.problem.weak import MOVED, Tested
 from sno.spaces.axis import Axis, Derivatives
 from sno.spaces.extent import Extent
@@ -34,6 +35,7 @@ from sno.spaces.tensors import Table, along, once_each, spread
 if TYPE_CHECKING:
     from sno.formats.views import Region
 
+_COMPONENT = 0.5  # of its vector: the least that a component counts as
 _LOCAL = "local:"  # prefix of a rule's columns that locate its points
 _DOUBLE = torch.zeros((), dtype=torch.float64)
 
@@ -79,6 +81,13 @@ class MeshSpace(Space):
         return self.weight_table.like(like).sum(self.index, keepdim=True) * self._spread(
             like.new_tensor(own)[None]
         )
+
+    def judged(self, sizes: Tensor) -> Tensor:
+        """A vector's small component is mostly the singularities at a part's edges, which no mesh resolves."""
+        own, units, sizes = components_of(self.problem), sizes.new_tensor(self.units), sizes.clone()
+        whole = (sizes * units)[:, own].norm(dim=1, keepdim=True)
+        sizes[:, own] = sizes[:, own].maximum(_COMPONENT * whole / units[own])
+        return sizes
 
     def conforming(self, u: Tensor) -> Tensor:
         project = self.last(lambda x: self.elements.synthesised(self.elements.analysed(x)), u.flatten(0, 1))
@@ -186,7 +195,7 @@ class MeshSpace(Space):
         self, place: Place | None, u: State | None, given: Mapping[str, Tensor], shape: Shape, like: Tensor
     ) -> Callable[[str], Tensor]:
         plain = super().lookup(place, u, given, shape, like)
-        moved = functools.cache(lambda: self._moved(place, given, like))
+        moved = functools.cache(lambda: self._moved(place, given if self.weak else shape, like))
 
         def value(name: str) -> Tensor:
             if name.startswith(MOVED):

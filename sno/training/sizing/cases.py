@@ -105,7 +105,7 @@ def sizes(space: Space, windows: Sequence[Window]) -> tuple[Tensor, Tensor]:
     u = torch.cat([window.u for window in windows])
     weights = space.weight_table.like(u)
     norms, means = ((weights * x).flatten(2).sum(2).sum(0, keepdim=True) for x in (u.square(), u))
-    size, variation = judged_sizes(norms.sqrt(), means / len(u) ** 0.5)
+    size, variation = judged_sizes(space, norms.sqrt(), means / len(u) ** 0.5)
     return size[0], variation[0]
 
 

@@ -25,12 +25,13 @@ from sno.training.sizing.search import Search
 from sno.trust import refinement
 from sno.trust.evolution import check_in_time
 
-_LARGEST = {2: 120_000, 3: 45_000}  # values in one linear system; the check has two or three times as many
+_LARGEST = {2: 120_000, 3: 70_000}  # values in one linear system; the check has two or three times as many
 _MOST_POINTS = 6_000_000  # values at the quadrature points, at all times
 _BARGAIN = 3_000  # values
 _LEVELS = 30
 _RETRIES = 3
-_BULKS = (0.6, 0.9)  # the shares of the squared changes in the cells whose width, or else volume, is halved
+_BULKS = (0.6, 0.9)  # the shares of the squared changes in the cells that are halved twice, and once
+_NEAR = 4  # times the goal, from where the lesser share will do
 _MARGIN = 0.6  # one more degree shows most of the error, but not all
 
 
@@ -171,9 +172,9 @@ class MeshSearch(Search):
             most, more = (
                 np.searchsorted(np.cumsum(found.cells[order]), np.multiply(_BULKS, found.cells.sum())) + 1
             )
-            halvings[order[:more]], halvings[order[:most]] = 1, d
+            halvings[order[:more]], halvings[order[:most]] = d == 2 and worst > _NEAR * goal, 2
             if most < len(order) / 25:  # a corner, which takes many halvings and costs little
-                halvings[order[:most]] += d * (
+                halvings[order[:most]] += 2 * (
                     widths[order[:most]] < min(1.5 * widths.min(), widths.max() / 4)
                 )
             if found.outputs > 2 * found.field:
