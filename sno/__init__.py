@@ -9,13 +9,14 @@ from sno.moved import Moved
 
 if TYPE_CHECKING:
     from sno.inputs.samples import Samples
+    from sno.solving.inference import infer
     from sno.solving.measured import replay
     from sno.solving.model import Model, load
     from sno.solving.solution import Solution
     from sno.training.fit import fit
 
 __version__ = "0.1.0"
-__all__ = ["Model", "Samples", "SnoError", "Solution", "fit", "load", "replay"]
+__all__ = ["Model", "Samples", "SnoError", "Solution", "fit", "infer", "load", "replay"]
 
 sys.meta_path.insert(0, Moved())
 
@@ -23,6 +24,7 @@ sys.meta_path.insert(0, Moved())
 _HOMES = {
     "Model": "sno.solving.model",
     "load": "sno.solving.model",
+    "infer": "sno.solving.inference",
     "replay": "sno.solving.measured",
     "Samples": "sno.inputs.samples",
     "Solution": "sno.solving.solution",

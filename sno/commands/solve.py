@@ -1,19 +1,17 @@
 """`sno solve`: solve the user's instances with a trained model."""
 
 import argparse
-import contextlib
-import logging
-import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sno.commands import add_device, output
+from sno.commands.options import assignments, printing_what_is_read, protect
 from sno.errors import SnoError
-from sno.formats.read import LOG, is_file_spec, read_points
+from sno.formats.read import is_file_spec, read_points
 from sno.formats.source import split_spec
 from sno.formats.write import Field, check_output, takes_cells, write_field
 
@@ -30,31 +28,19 @@ EXAMPLES = """examples:
 
 def run(arguments: Sequence[str]) -> None:
     options = _parse(arguments)
-    with _printing_what_is_read():
+    with printing_what_is_read():
         _solve(options)
 
 
-@contextlib.contextmanager
-def _printing_what_is_read() -> Iterator[None]:
-    handler, level = logging.StreamHandler(sys.stdout), LOG.level
-    LOG.addHandler(handler)
-    LOG.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        LOG.removeHandler(handler)
-        LOG.setLevel(level)
-
-
 def _solve(options: argparse.Namespace) -> None:
-    inputs = _assignments("--set", options.set, "f=0 or --set f=data.csv")
+    inputs = assignments("--set", options.set, "f=0 or --set f=data.csv")
     _check_outputs(options, inputs)
 
     from sno.models.file import locate
     from sno.solving.model import load
 
     model = load(options.model, options.device)
-    _protect(options, [locate(options.model)])
+    protect([*options.out, options.plot], [locate(options.model)])
     problem = model.problem
     for name in inputs.keys() & {"finetune", "until", "smoothing", "model", "samples"} - {*problem.inputs}:
         takes = ", ".join(problem.inputs) or "none"
@@ -153,18 +139,6 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     return options
 
 
-def _assignments(flag: str, settings: list[str], example: str) -> dict[str, str]:
-    values = {}
-    for setting in settings:
-        name, _, value = (part.strip() for part in setting.partition("="))
-        if not name or not value:
-            raise SnoError(f"{flag} {setting}: write NAME=VALUE, as in {flag} {example}.")
-        if name in values:
-            raise SnoError(f"{flag} gives {name} twice. Keep one.")
-        values[name] = value
-    return values
-
-
 def _check_outputs(options: argparse.Namespace, inputs: dict[str, str]) -> None:
     for path in options.out:
         check_output(path)
@@ -173,15 +147,7 @@ def _check_outputs(options: argparse.Namespace, inputs: dict[str, str]) -> None:
 
         check_picture(options.plot)
     specs = [*filter(is_file_spec, inputs.values()), *filter(None, [options.points, options.measured])]
-    _protect(options, [split_spec(spec)[0] for spec in specs])
-
-
-def _protect(options: argparse.Namespace, sources: list[Path]) -> None:
-    for path in filter(None, [*options.out, options.plot]):
-        target = path.expanduser().resolve()
-        for source in sources:
-            if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
-                raise SnoError(f"{path} is also an input, and would be overwritten. Choose another name.")
+    protect([*options.out, options.plot], [split_spec(spec)[0] for spec in specs])
 
 
 def _replay(model: "Model", options: argparse.Namespace, inputs: dict[str, str]) -> "Replay":
@@ -189,7 +155,7 @@ def _replay(model: "Model", options: argparse.Namespace, inputs: dict[str, str])
     from sno.solving.measured import replay
 
     problem = model.problem
-    steps = _assignments("--smooth", options.smooth, "t=0.2")
+    steps = assignments("--smooth", options.smooth, "t=0.2")
     smoothing = {name: number(text, problem.constants, f"--smooth {name}") for name, text in steps.items()}
     return replay(model, Path(options.measured), options.finetune, smoothing, **inputs)
 
