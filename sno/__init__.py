@@ -8,6 +8,7 @@ from sno.errors import SnoError
 from sno.moved import Moved
 
 if TYPE_CHECKING:
+    from sno.frozen.prepared import Prepared
     from sno.inputs.samples import Samples
     from sno.solving.inference import infer
     from sno.solving.measured import replay
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from sno.training.fit import fit
 
 __version__ = "0.1.0"
-__all__ = ["Model", "Samples", "SnoError", "Solution", "fit", "infer", "load", "replay"]
+__all__ = ["Model", "Prepared", "Samples", "SnoError", "Solution", "fit", "infer", "load", "replay"]
 
 sys.meta_path.insert(0, Moved())
 
@@ -26,6 +27,7 @@ _HOMES = {
     "load": "sno.solving.model",
     "infer": "sno.solving.inference",
     "replay": "sno.solving.measured",
+    "Prepared": "sno.frozen.prepared",
     "Samples": "sno.inputs.samples",
     "Solution": "sno.solving.solution",
     "fit": "sno.training.fit",

@@ -12,6 +12,7 @@ COMMANDS = {
     "fit": "train a solver for the problem in a config",
     "solve": "solve your instances with a trained model",
     "infer": "find a model's parameters from measurements",
+    "export": "write a model's zero-shot pass for fixed points as ONNX",
     "test": "measure a model's errors against independent references",
     "sample": "write exact training pairs and a plot of the prior",
     "bench": "measure speed ratios on this machine",

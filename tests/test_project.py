@@ -19,6 +19,7 @@ LAYERS = [
     "settings",
     "formats",
     "problem",
+    "frozen",
     "spaces",
     "sampling",
     "models",

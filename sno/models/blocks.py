@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sno.models.tokens import Chunks, Patches
-from sno.problem.elementary import product
+from sno.problem.elementary import product, tuned_for_cpu
 
 # The pointwise network's few weights have much further to go than the Transformer's, at one learning rate.
 _HEAD_GAIN, _SKIP_GAIN = 2.0, 8.0
@@ -19,9 +19,8 @@ class Linear(nn.Linear):
     """nn.Linear, by the faster product where no gradient is wanted."""
 
     def forward(self, inputs: Tensor) -> Tensor:
-        if (
-            self.weight.requires_grad or inputs.numel() < 8 * self.weight.numel()
-        ):  # too few to repay a transpose
+        few = inputs.numel() < 8 * self.weight.numel()  # too few to repay a transpose
+        if self.weight.requires_grad or few or not tuned_for_cpu():
             return super().forward(inputs)
         outputs = product(inputs.flatten(0, -2), self.weight.T).unflatten(0, inputs.shape[:-1])
         return outputs if self.bias is None else outputs.add_(self.bias)
@@ -48,7 +47,11 @@ class Pointwise(nn.Module):
         # Channels come first, so that the few of them do not set the stride over the many nodes.
         stacked = torch.stack(torch.broadcast_tensors(*fields)) if len(fields) > 1 else fields[0][None]
         inputs = stacked.flatten(1)
-        if inputs.is_cpu and not (torch.is_grad_enabled() and self.head.weight.requires_grad):
+        if (
+            inputs.is_cpu
+            and tuned_for_cpu()
+            and not (torch.is_grad_enabled() and self.head.weight.requires_grad)
+        ):
             blocks = inputs.split(_BLOCK_VALUES // self.head.in_features, 1)
             outputs = torch.cat([self._outputs(block) for block in blocks], 1)
         else:

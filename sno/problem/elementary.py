@@ -3,7 +3,9 @@
 On an AMD core, torch takes one and a half to six times as long. NumPy uses one thread for them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 import torch
@@ -12,12 +14,29 @@ from torch import Tensor
 _MOST_THREADS = 2
 _UNPACKED_PRODUCT = 1_000_000  # up to it NumPy does not copy its operands, so larger ones go in bands
 _SMALL_PRODUCT = 300_000  # beyond it NumPy starts threads of its own, which compete with torch's
+_TUNED = ContextVar("tuned", default=True)
+
+
+@contextmanager
+def in_torch_alone() -> Iterator[None]:
+    """For recording a graph: every step is torch's, and the same for any size of batch."""
+    token = _TUNED.set(False)
+    try:
+        yield
+    finally:
+        _TUNED.reset(token)
+
+
+def tuned_for_cpu() -> bool:
+    return _TUNED.get()
 
 
 def _suits_numpy(*tensors: Tensor) -> bool:
     """Whether NumPy can work on these tensors' memory, and loses neither gradients nor threads by it."""
-    return torch.get_num_threads() <= _MOST_THREADS and all(
-        type(x) is Tensor and x.is_cpu and x.ndim and not x.requires_grad for x in tensors
+    return (
+        tuned_for_cpu()
+        and torch.get_num_threads() <= _MOST_THREADS
+        and all(type(x) is Tensor and x.is_cpu and x.ndim and not x.requires_grad for x in tensors)
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
@@ -17,6 +17,9 @@ from sno.solving.marching import Marcher
 from sno.solving.rollout import window_shifts
 from sno.solving.solution import Solution
 from sno.spaces.instance import Instance
+
+if TYPE_CHECKING:
+    from sno.frozen.prepared import Prepared
 
 
 class Model:
@@ -57,6 +60,19 @@ class Model:
         coefficients = Marcher(self.operator).march(len(given), shifts, given.read, predict)
         given.forget()
         return Solution(self.operator, given, shifts, coefficients, finetune)
+
+    def prepare(self, points: Any, /, **inputs: Any) -> "Prepared":
+        """Freezes the zero-shot pass for fixed points, within the trained window.
+
+        Args:
+            points: Where the answers are wanted: (n, d), or the lines of a grid, as {"t": ts, "x": xs}.
+            inputs: Per input function, the points of its samples, in the same forms. An input that is left
+                out is a number in each call. A number, a formula, a file or `Samples` fixes an input,
+                and `geometry` the shape.
+        """
+        from sno.solving.freezing import prepare
+
+        return prepare(self, points, inputs, self.operator.uses_network and not self._linear)
 
     def coefficients(self, instance: Instance, finetune: bool) -> Tensor:
         """The basis coefficients of u for inputs that are already on the grid."""
