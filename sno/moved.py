@@ -1,11 +1,12 @@
-"""Keeps the module paths of earlier releases importable, for programs and pickles that name them."""
+"""Keeps earlier releases' module paths and names importable, for programs and pickles that name them."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 _HOMES = {
     "sno.problem.grids": "sno.spaces",
@@ -36,3 +37,14 @@ class Moved(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__ is not None
         sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
+
+
+def lent(name: str, home: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which imports `home` only once `name` is asked for."""
+
+    def find(wanted: str) -> Any:
+        if wanted != name:
+            raise AttributeError(wanted)
+        return getattr(import_module(home), name)
+
+    return find

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sno.commands import output
-from sno.commands.options import assignments, files_among, printing_what_is_read, protect
+from sno.commands.options import assignments, files_among, import_solver, printing_what_is_read, protect
 from sno.errors import SnoError, suggestion
 from sno.formats.read import read_points
 
@@ -27,6 +27,7 @@ def run(arguments: Sequence[str]) -> None:
     sampled = assignments("--samples", options.samples, "f=257 or --samples f=sensors.csv")
     for name in fixed.keys() & sampled.keys():
         raise SnoError(f"{name} is under both --set and --samples. Keep one.")
+    import_solver()
 
     from sno.frozen.prepared import check_export
     from sno.models.file import locate

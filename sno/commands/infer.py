@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sno.commands import add_device
-from sno.commands.options import assignments, files_among, printing_what_is_read, protect
+from sno.commands.options import assignments, files_among, import_solver, printing_what_is_read, protect
 from sno.errors import SnoError
 from sno.formats.source import split_spec
 from sno.formats.write import atomic_path, check_writable
@@ -34,6 +34,7 @@ def run(arguments: Sequence[str]) -> None:
         from sno.formats.plots import check_picture
 
         check_picture(options.plot)
+    import_solver()
 
     from sno.models.file import locate
     from sno.solving.inference import InferenceWarning, infer

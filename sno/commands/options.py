@@ -1,6 +1,7 @@
-"""What `sno solve`, `sno infer` and `sno export` ask of their flags."""
+"""What `sno solve`, `sno infer` and `sno export` share."""
 
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -10,6 +11,18 @@ from pathlib import Path
 from sno.errors import SnoError
 from sno.formats.read import LOG, is_file_spec
 from sno.formats.source import split_spec
+
+
+def import_solver() -> None:
+    """Importing makes many objects that last, and searching them for garbage outlasts the solve."""
+    if "torch" in sys.modules or not gc.isenabled():
+        return
+    gc.disable()
+    try:
+        import sno.solving.model  # noqa: F401
+    finally:
+        gc.freeze()  # which also spares the collections at exit
+        gc.enable()
 
 
 @contextlib.contextmanager

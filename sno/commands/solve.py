@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sno.commands import add_device, output
-from sno.commands.options import assignments, printing_what_is_read, protect
+from sno.commands.options import assignments, import_solver, printing_what_is_read, protect
 from sno.errors import SnoError
 from sno.formats.read import is_file_spec, read_points
 from sno.formats.source import split_spec
@@ -35,6 +35,7 @@ def run(arguments: Sequence[str]) -> None:
 def _solve(options: argparse.Namespace) -> None:
     inputs = assignments("--set", options.set, "f=0 or --set f=data.csv")
     _check_outputs(options, inputs)
+    import_solver()
 
     from sno.models.file import locate
     from sno.solving.model import load

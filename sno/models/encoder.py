@@ -1,21 +1,21 @@
-"""Stage one: the FunctionEncoder learns a basis from the sampler's stream."""
+"""Stage one: the encoder learns a basis from the sampler's stream."""
 
 from typing import Any
 
 import torch
-from lightning import LightningModule
 from torch import Tensor, nn
 
 from sno.models.defaults import space_of
-from sno.models.metrics import RelativeL2, relative_l2
+from sno.models.metrics import relative_l2
 from sno.models.nodal import basis_for
+from sno.moved import lent
 from sno.problem.statement import Problem
 from sno.sampling.family import Family
 from sno.sampling.sampler import Batch, Sampler
 from sno.settings import Settings, derived
 
 
-class FunctionEncoder(LightningModule):
+class Encoder(nn.Module):
     """Its steps accumulate second moments, and `finish` turns them into the Karhunen-Loeve basis."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -28,7 +28,6 @@ class FunctionEncoder(LightningModule):
         self.size = self.basis.total  # of the coefficients that `encode` gives
         examples = settings.encoder.examples
         self.family = Family(self.space, examples) if examples else None
-        self.error = RelativeL2()
         # Nothing here needs a gradient, but Lightning counts optimiser steps and DDP wants a parameter.
         self.anchor = nn.Parameter(torch.zeros(()))
 
@@ -52,23 +51,19 @@ class FunctionEncoder(LightningModule):
         """Coefficients -> the unknowns on the grid."""
         return self.basis.unknowns(self.to_basis(coefficients))
 
-    def training_step(self, batch: Batch, index: int) -> Tensor:
+    def loss(self, batch: Batch) -> Tensor:
+        """A training step, but for the optimiser's part."""
         self.basis.accumulate(batch.u)
         loss = relative_l2(
             self.decode(self.encode(batch.u)), batch.u, self.space.weight_table.like(batch.u)
         ).mean()
-        self.log("encoder/loss", loss, batch_size=len(batch.u))
         return loss + 0 * self.anchor
-
-    def on_validation_start(self) -> None:
-        self.finish()
-
-    def validation_step(self, batch: Batch, index: int) -> None:
-        self.error.update(self.decode(self.encode(batch.u)), batch.u, self.space.weight_table.like(batch.u))
-        self.log("encoder/error", self.error, batch_size=len(batch.u))
 
     def configure_optimizers(self) -> Any:
         return torch.optim.SGD(self.parameters(), lr=0.0)
 
     def finish(self) -> None:
         self.basis.finish()
+
+
+__getattr__ = lent("FunctionEncoder", "sno.models.trainable")

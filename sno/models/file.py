@@ -13,10 +13,12 @@ import torch
 
 from sno import __version__
 from sno.errors import SnoError, suggestion
-from sno.models.build import build_encoder, build_operator
 from sno.models.checks import check_stored
 from sno.models.defaults import complete, space_of
-from sno.models.operator import OperatorTransformer
+from sno.models.encoder import Encoder
+from sno.models.operator import Operator
+from sno.models.paper.encoder import PaperEncoder
+from sno.models.paper.operator import PaperOperator
 from sno.problem.statement import Problem
 from sno.settings import Settings
 from sno.spaces.mesh.mesh import Mesh
@@ -29,14 +31,14 @@ SHIPPED = Path(__file__).parent.parent / "pretrained"
 
 @dataclass(frozen=True)
 class Stored:
-    operator: OperatorTransformer
+    operator: Operator
     name: str
     command: str  # that trained it
     examples: Sequence[Mapping[str, Any]] = ()  # those that it was sized on, where they are text and numbers
 
 
 def save(
-    operator: OperatorTransformer,
+    operator: Operator,
     path: str | Path,
     name: str = "",
     command: str = "",
@@ -66,7 +68,7 @@ def save(
         partial.unlink(missing_ok=True)
 
 
-def _stored(operator: OperatorTransformer) -> dict[str, torch.Tensor]:
+def _stored(operator: Operator) -> dict[str, torch.Tensor]:
     """A network that was never trained is left out."""
     trained = bool(operator.settings.steps.operator)
     return {key: x for key, x in operator.state_dict().items() if trained or not key.startswith("network.")}
@@ -130,7 +132,7 @@ def read(source: str | Path) -> Stored:
         ) from None
 
 
-def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTransformer:
+def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> Operator:
     problem = Problem.from_dict(description["problem"], check=False)
     settings = Settings.from_dict(description["settings"])
     settings.operator.linear_path = settings.operator.linear_path or "dense"  # the only one at first
@@ -142,13 +144,14 @@ def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> OperatorTra
     if settings.finetune.method == "lbfgs" and "norm" not in description["settings"]["finetune"]:
         settings.finetune.norm = "strong"  # the only norm that the file's writer had
     with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
-        encoder = build_encoder(problem, settings)
+        encoder = (PaperEncoder if settings.encoder.architecture == "paper" else Encoder)(problem, settings)
         # The linear path's shape follows from the basis, so that is loaded first.
         prefix = "encoder."
         encoder.load_state_dict(
             {key[len(prefix) :]: value for key, value in tensors.items() if key.startswith(prefix)}
         )
-        operator = build_operator(encoder, settings)
+        kind = PaperOperator if settings.operator.architecture == "paper" else Operator
+        operator = kind(encoder, settings)
     stored = _stored(operator)
     operator.load_state_dict(
         {key: x for key, x in operator.state_dict().items() if key not in stored} | tensors

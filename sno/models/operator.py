@@ -1,23 +1,23 @@
-"""Stage two: the OperatorTransformer maps source, conditions and geometry to coefficients."""
+"""Stage two: the operator maps source, conditions and geometry to coefficients."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import torch
-from lightning import LightningModule
 from torch import Tensor, nn
 
 from sno.errors import SnoError
 from sno.models.basis import Basis
 from sno.models.dense import DensePath
 from sno.models.distributed import mean_over_ranks
-from sno.models.encoder import FunctionEncoder
+from sno.models.encoder import Encoder
 from sno.models.factored.path import FactoredPath
 from sno.models.linear import LinearPath
-from sno.models.metrics import RelativeL2, relative_l2
+from sno.models.metrics import relative_l2
 from sno.models.network import Correction, build_correction
 from sno.models.optimizers import scheduled
 from sno.models.separable import SeparablePath
+from sno.moved import lent
 from sno.sampling.sampler import Batch
 from sno.settings import Settings, derived
 from sno.spaces.instance import Instance
@@ -27,16 +27,15 @@ _PATHS: dict[str, Callable[[Basis], LinearPath]] = {
     "factored": FactoredPath,
     "separable": SeparablePath,
 }
-_GRADIENT_NORM = 1.0
 _LEAST_GAIN = 0.02  # below it the network is not worth its time
 
 
-class OperatorTransformer(LightningModule):
+class Operator(nn.Module):
     """prediction = linear path + a network whose output starts at zero."""
 
     is_calibrated: Tensor
 
-    def __init__(self, encoder: FunctionEncoder, settings: Settings) -> None:
+    def __init__(self, encoder: Encoder, settings: Settings) -> None:
         super().__init__()
         self.encoder = encoder.requires_grad_(False)
         self.problem, self.space, self.settings = encoder.problem, encoder.space, settings
@@ -45,12 +44,15 @@ class OperatorTransformer(LightningModule):
             self.linear.linearisation.centre_on(encoder.family)
         self.network = self._build_network()
         self.uses_network = bool(settings.steps.operator)
-        self.zero_shot_error, self.linear_error = RelativeL2(), RelativeL2()
         self.register_buffer("is_calibrated", torch.tensor(False))
 
     @property
     def basis(self) -> Basis:
         return self.encoder.basis
+
+    @property
+    def device(self) -> torch.device:
+        return self.is_calibrated.device
 
     @property
     def calibrated(self) -> bool:
@@ -85,28 +87,16 @@ class OperatorTransformer(LightningModule):
         coefficients = self.linear(instance)
         return self.network(self.linear, instance, coefficients) if self.uses_network else coefficients
 
-    def training_step(self, batch: Batch, index: int) -> Tensor:
+    def losses(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The one to minimise, and the one to report."""
         errors = relative_l2(self(batch.instance), self.basis.coefficients(batch.u))
-        self.log("operator/loss", errors.mean(), batch_size=len(batch.u))
         # The root keeps a few extreme draws from setting the gradient.
-        return (errors + 1e-12).sqrt().mean()
-
-    def validation_step(self, batch: Batch, index: int) -> None:
-        weights = self.space.weight_table.like(batch.u)
-        self.zero_shot_error.update(self.basis.unknowns(self(batch.instance)), batch.u, weights)
-        self.linear_error.update(self.basis.unknowns(self.linear(batch.instance)), batch.u, weights)
-        self.log("operator/zero_shot", self.zero_shot_error, batch_size=len(batch.u))
-        self.log("operator/linear", self.linear_error, batch_size=len(batch.u))
+        return (errors + 1e-12).sqrt().mean(), errors.mean()
 
     def configure_optimizers(self) -> Any:
         settings = self.settings.operator
         steps = derived(self.settings.steps.operator)
         return scheduled(settings.optimizer, self.parameters(), settings.learning_rate, steps)
-
-    def configure_gradient_clipping(
-        self, optimizer: Any, gradient_clip_val: Any = None, gradient_clip_algorithm: Any = None
-    ) -> None:
-        self.clip_gradients(optimizer, gradient_clip_val or _GRADIENT_NORM, gradient_clip_algorithm or "norm")
 
     @torch.no_grad()
     def finish(self, batches: Iterable[Batch]) -> None:
@@ -125,3 +115,6 @@ class OperatorTransformer(LightningModule):
         ]
         whole, linear = mean_over_ranks(torch.stack(errors).mean(0))
         self.uses_network = bool(whole < (1 - _LEAST_GAIN) * linear)
+
+
+__getattr__ = lent("OperatorTransformer", "sno.models.trainable")

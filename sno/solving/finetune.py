@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from sno.models.linear import LinearPath
-from sno.models.operator import OperatorTransformer
+from sno.models.operator import Operator
 from sno.sampling.sampler import Batch
 from sno.settings import FinetuneSettings, derived
 from sno.solving.direct import direct_for
@@ -157,7 +157,7 @@ def _transposed_defect(equations: Equations, root: Tensor) -> Callable[[Tensor],
     return transposed(fixed.defect, root)
 
 
-def refine(operator: OperatorTransformer, instance: Instance, guess: Tensor) -> Tensor:
+def refine(operator: Operator, instance: Instance, guess: Tensor) -> Tensor:
     """The finetuned coefficients, by the model's `finetune.method`."""
     settings = operator.settings.finetune
     if settings.method == "lbfgs":
@@ -167,7 +167,7 @@ def refine(operator: OperatorTransformer, instance: Instance, guess: Tensor) -> 
 
 
 @torch.no_grad()
-def validate(operator: OperatorTransformer, batch: Batch) -> dict[str, Tensor]:
+def validate(operator: Operator, batch: Batch) -> dict[str, Tensor]:
     """Zero-shot and finetuned values on the grid, to compare with `batch.u`."""
     guess = operator(batch.instance).float()
     finetuned = refine(operator, batch.instance, guess)

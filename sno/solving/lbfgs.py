@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from sno.errors import SnoError
-from sno.models.encoder import FunctionEncoder
+from sno.models.encoder import Encoder
 from sno.models.paper.encoder import PaperEncoder
 from sno.models.paper.orthonormal import orthonormaliser
 from sno.problem.expressions import evaluate
@@ -31,7 +31,7 @@ _PROBES = 8
 class StrongForm:
     """The residuals of u = guess + change, with `change` in the encoder's coefficients. In float64."""
 
-    def __init__(self, encoder: FunctionEncoder, like: Tensor) -> None:
+    def __init__(self, encoder: Encoder, like: Tensor) -> None:
         self.encoder, self.space = encoder, encoder.space
         self.tables: State | None = None  # of the functions, where no instance has a shape of its own
         values = encoder.size * self.space.size * self.space.unknowns
@@ -61,7 +61,7 @@ class StrongForm:
 
 @full_precision
 def lbfgs(
-    encoder: FunctionEncoder,
+    encoder: Encoder,
     instance: Instance,
     guess: Tensor,
     settings: FinetuneSettings,

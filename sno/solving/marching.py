@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from tqdm.auto import tqdm
 
-from sno.models.operator import OperatorTransformer
+from sno.models.operator import Operator
 from sno.solving.direct import direct_for
 from sno.solving.finetune import finetune
 from sno.spaces.handover import hand_over
@@ -21,7 +21,7 @@ _READ_ROWS = 128  # reading has a high fixed cost
 
 
 class Marcher:
-    def __init__(self, operator: OperatorTransformer) -> None:
+    def __init__(self, operator: Operator) -> None:
         self.operator = operator
 
     def chunks(self, count: int, fewest: int = 1) -> list[slice]:

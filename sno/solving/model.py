@@ -10,7 +10,7 @@ from torch import Tensor
 from sno.errors import SnoError
 from sno.inputs.given import Inputs
 from sno.models import file
-from sno.models.operator import OperatorTransformer
+from sno.models.operator import Operator
 from sno.solving.devices import usable_device
 from sno.solving.finetune import refine
 from sno.solving.marching import Marcher
@@ -25,9 +25,7 @@ if TYPE_CHECKING:
 class Model:
     """A solver for one problem. `problem.inputs` names what `solve` takes, and `command` trained it."""
 
-    def __init__(
-        self, operator: OperatorTransformer, name: str = "", command: str = "", linear: bool = False
-    ) -> None:
+    def __init__(self, operator: Operator, name: str = "", command: str = "", linear: bool = False) -> None:
         self.operator, self.name, self.command, self._linear = operator, name, command, linear
         self.problem = operator.problem
         self.examples: Sequence[Mapping[str, Any]] = ()  # that it was sized on

@@ -16,7 +16,7 @@ from sno.formats.extras import import_extra
 from sno.inputs.given import Inputs
 from sno.inputs.labels import in_order
 from sno.inputs.readers import as_tensor
-from sno.models.operator import OperatorTransformer
+from sno.models.operator import Operator
 from sno.problem.domain import TIME
 from sno.solving.answer import Answer
 from sno.solving.marching import Marcher
@@ -36,7 +36,7 @@ class Solution:
 
     def __init__(
         self,
-        operator: OperatorTransformer,
+        operator: Operator,
         inputs: Inputs,
         shifts: Sequence[float],
         coefficients: Tensor,

@@ -6,8 +6,7 @@ import torch
 
 from sno.models.build import build_encoder, build_operator
 from sno.models.distributed import alone
-from sno.models.encoder import FunctionEncoder
-from sno.models.operator import OperatorTransformer
+from sno.models.trainable import FunctionEncoder, OperatorTransformer
 from sno.problem.statement import Problem
 from sno.settings import Settings
 

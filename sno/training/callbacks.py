@@ -6,8 +6,7 @@ from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from sno.models.metrics import RelativeL2
-from sno.models.operator import OperatorTransformer
+from sno.models.trainable import OperatorTransformer, RelativeL2
 from sno.sampling.data import SamplerDataModule
 from sno.solving.finetune import validate
 from sno.training.progress import log_interval

@@ -8,8 +8,7 @@ from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.trainer.states import TrainerFn
 from matplotlib.figure import Figure
 
-from sno.models.encoder import FunctionEncoder
-from sno.models.operator import OperatorTransformer
+from sno.models.trainable import FunctionEncoder, OperatorTransformer
 from sno.sampling.data import SamplerDataModule
 from sno.spaces.space import Space
 from sno.training.loggers import Guard

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 
 from sno.models.defaults import complete
-from sno.models.operator import OperatorTransformer
+from sno.models.trainable import OperatorTransformer
 from sno.problem.statement import Problem
 from sno.settings import Settings
 from sno.training.calibration import without_trainer

@@ -12,8 +12,7 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import Logger
 
 from sno.models.build import build_encoder, build_operator
-from sno.models.encoder import FunctionEncoder
-from sno.models.operator import OperatorTransformer
+from sno.models.trainable import FunctionEncoder, OperatorTransformer
 from sno.sampling.data import SamplerDataModule
 from sno.settings import derived
 from sno.training.callbacks import Calibration, FinetuningCallback, Throughput

@@ -5,13 +5,13 @@ from typing import Protocol
 
 from torch import Tensor
 
-from sno.models.operator import OperatorTransformer
+from sno.models.operator import Operator
 from sno.spaces.instance import Instance
 from sno.spaces.space import Space
 
 
 class Solver(Protocol):
-    operator: OperatorTransformer
+    operator: Operator
 
     def chunks(self, count: int) -> list[slice]:
         """The groups of instances that are solved at once."""

@@ -1,7 +1,6 @@
 """Rows about training data: the sampler against autograd, against solvers, and within a step."""
 
 import statistics
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,7 @@ from sno.evaluation.bench.timing import Side, Stopwatch
 from sno.evaluation.report import percent
 from sno.evaluation.rows import relative_errors
 from sno.models.defaults import complete
-from sno.models.operator import OperatorTransformer
+from sno.models.operator import Operator
 from sno.problem.statement import Problem
 from sno.sampling.pairs import equispaced_space
 from sno.sampling.sampler import Sampler
@@ -69,7 +68,7 @@ def solver_row(problem: Problem, search: Search, accuracy: float, goal: float) -
     )
 
 
-def share_row(operator: OperatorTransformer, label: str, goal: float, watch: Stopwatch) -> Result:
+def share_row(operator: Operator, label: str, goal: float, watch: Stopwatch) -> Result:
     drawing, whole = step_seconds(operator, watch)
     work = f"sampling in a training step, {label}"
     return Result(
@@ -77,22 +76,21 @@ def share_row(operator: OperatorTransformer, label: str, goal: float, watch: Sto
     )
 
 
-def step_seconds(operator: OperatorTransformer, watch: Stopwatch) -> tuple[float, float]:
+def step_seconds(operator: Operator, watch: Stopwatch) -> tuple[float, float]:
     """The medians of drawing a batch and of a whole step, without the Trainer. This trains `operator`."""
     operator.uses_network = True
     operator.network.requires_grad_(True).train()
     optimizer = operator.configure_optimizers()["optimizer"]
     sampler, generator = Sampler(operator.space), _generator(watch)
     times = []
-    with warnings.catch_warnings(action="ignore"):  # the step logs, and there is no Trainer to listen
-        for index in range(_STEPS * watch.repeats):
-            start = watch.now()
-            batch = sampler.draw(derived(operator.settings.operator.batch_size), generator)
-            drawn = watch.now()
-            optimizer.zero_grad()
-            operator.training_step(batch, index).backward()
-            optimizer.step()
-            times.append((drawn - start, watch.now() - start))
+    for _ in range(_STEPS * watch.repeats):
+        start = watch.now()
+        batch = sampler.draw(derived(operator.settings.operator.batch_size), generator)
+        drawn = watch.now()
+        optimizer.zero_grad()
+        operator.losses(batch)[0].backward()
+        optimizer.step()
+        times.append((drawn - start, watch.now() - start))
     drawing, whole = map(statistics.median, zip(*times, strict=True))
     return drawing, whole
 

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from sno.errors import SnoError
 from sno.models.distributed import from_first_rank, mean_over_ranks
-from sno.models.encoder import FunctionEncoder
+from sno.models.encoder import Encoder
 from sno.models.metrics import relative_l2
 from sno.models.optimizers import scheduled
 from sno.models.paper.basis import NeuralBasis
@@ -27,7 +27,7 @@ _RIDGE = 1e-8  # of the mean eigenvalue: a learnt basis can be nearly dependent
 _POINTS_AT_ONCE = 4096
 
 
-class PaperEncoder(FunctionEncoder):
+class PaperEncoder(Encoder):
     """It also learns the Karhunen-Loeve `basis`, in which the rest of the engine takes its functions.
 
     A system's unknowns share the neural basis and one network, and so do its equations' sources.
@@ -99,7 +99,7 @@ class PaperEncoder(FunctionEncoder):
     def to_basis(self, coefficients: Tensor) -> Tensor:
         return each_unknown(coefficients, self.projection.to(coefficients))
 
-    def training_step(self, batch: Batch, index: int) -> Tensor:
+    def loss(self, batch: Batch) -> Tensor:
         self.basis.accumulate(batch.u)
         points = self.sensors.points.like(batch.u)
         u = self.sensors.read(batch.u.flatten(0, 1), "u")
@@ -116,9 +116,7 @@ class PaperEncoder(FunctionEncoder):
                 errors.append(relative_l2(rebuilt, values).mean())
             else:
                 errors.append(((rebuilt - values) / unit).square().mean())
-        loss = torch.stack(errors).sum()
-        self.log("encoder/loss", loss, batch_size=len(batch.u))
-        return loss
+        return torch.stack(errors).sum()
 
     def configure_optimizers(self) -> Any:
         rate, steps = derived(self.settings.encoder.learning_rate), derived(self.settings.steps.encoder)

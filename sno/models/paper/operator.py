@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from sno.models.distributed import from_first_rank
 from sno.models.metrics import relative_l2
-from sno.models.operator import OperatorTransformer
+from sno.models.operator import Operator
 from sno.models.paper.encoder import PaperEncoder
 from sno.models.paper.orthonormal import each_unknown, principal
 from sno.models.paper.transformer import Transformer
@@ -18,7 +18,7 @@ from sno.spaces.instance import Instance
 _LEAST_SCALE = 0.03  # of an output, beside the first: real solutions are rougher than the prior's draws
 
 
-class PaperOperator(OperatorTransformer):
+class PaperOperator(Operator):
     """The linear path adds nothing to its prediction. It serves Newton finetuning and the error estimate."""
 
     network: Transformer
@@ -69,14 +69,13 @@ class PaperOperator(OperatorTransformer):
             return self.linear(instance)
         return self.encoder.to_basis(self._coefficients(instance))
 
-    def training_step(self, batch: Batch, index: int) -> Tensor:
+    def losses(self, batch: Batch) -> tuple[Tensor, Tensor]:
         if self.settings.operator.loss == "relative":
             loss = relative_l2(self(batch.instance), self.basis.coefficients(batch.u)).mean()
         else:
             difference = self._coefficients(batch.instance) - self.encoder.encode(batch.u)
             loss = (difference / self.network.unit).square().mean()
-        self.log("operator/loss", loss, batch_size=len(batch.u))
-        return loss
+        return loss, loss
 
     def finish(self, batches: Iterable[Batch]) -> None:
         """The Transformer stays on even where the linear path is better: it is what was asked for."""

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sno.models.encoder import FunctionEncoder
+from sno.models.encoder import Encoder
 from sno.models.units import balanced_units
 from sno.problem.domain import TIME
 from sno.problem.statement import Problem
@@ -104,7 +104,7 @@ class Search(ABC):
         settings.encoder = replace(settings.encoder, grid=found.counts, units=found.units, examples=examples)
         return self._completed(settings)
 
-    def fill(self, encoder: FunctionEncoder) -> None:
+    def fill(self, encoder: Encoder) -> None:
         """Hands the solved examples to an encoder that has been built from `settings`."""
         if encoder.family is not None and self.progress.family is not None:
             encoder.family.fill(self.progress.family, self.progress.given)
