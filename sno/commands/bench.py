@@ -18,6 +18,7 @@ GROUPS = (
     "pairs",
     "step",
     "solve",
+    "prepared",
     "scaling",
     "nodes",
     "startup",

@@ -63,6 +63,9 @@ def prepare(model: "Model", points: Any, given: Mapping[str, Any], network: bool
     outside = expected.isnan().all(0).reshape(len(where), -1).all(1)
     if outside.all():
         raise SnoError("points: none lies in the domain. Check their units and the order of the columns.")
+    if moving := [name for name in problem.shape_ranges if name in free]:
+        remedy = f"Fix {', '.join(moving)}, or train with `distill: true`"
+        return Prepared(unfrozen, examples, notes, f"its shape moves with the inputs. {remedy}")
     gaps = torch.zeros(len(where), 1).masked_fill(outside[:, None], math.nan)
     try:
         # A NaN inside the path would reach the other points' gradients, so it is added last.
@@ -70,7 +73,9 @@ def prepare(model: "Model", points: Any, given: Mapping[str, Any], network: bool
         path = ZeroShot(model, inputs, free, inside, examples, network)
         prepared = Prepared(lambda x: {output: (path(x) + gaps).reshape(-1, *shape)}, examples, notes)
         if not agree(prepared(**examples), expected, _AGREEMENT):
-            raise Unfreezable("its nodes move with the inputs, or single precision is too little for it")
+            raise Unfreezable(
+                "its graph does not give what solve gives, as where single precision is too little"
+            )
     except Unfreezable as reason:
         return Prepared(unfrozen, examples, notes, str(reason))
     return prepared
@@ -230,7 +235,8 @@ def _evaluation(answer: Answer, points: Tensor) -> Callable[[Tensor], Tensor]:
         own = replace(answer, coefficients=coefficients[:, None])
         return torch.stack([own.at(unknown, points[None]) for unknown in unknowns], -1)
 
-    if not on_grid and (len(space.axes) == 1 or basis.size * len(points) < _LARGE):
+    in_cells = space.located(points[None], inputs.shape, {})[0].shape[-1] > points.shape[-1]
+    if not on_grid and (in_cells or len(space.axes) == 1 or basis.size * len(points) < _LARGE):
         return public
     # `Answer` goes through a batch in chunks, which no graph can hold.
     if on_grid:

@@ -27,6 +27,7 @@ class Peer:
     solve: Callable[..., np.ndarray]
     ladders: Sequence[Sequence[Setting]]  # each from coarse to fine
     batched: bool = False  # otherwise it is timed on the checked instances and scaled
+    needs: str | None = None  # a package of the bench extra
 
 
 class Case(ABC):
@@ -41,6 +42,10 @@ class Case(ABC):
     @abstractmethod
     def solve(self, model: Model, count: int, finetune: bool) -> np.ndarray:
         """The first instances at the query points, through the public API."""
+
+    def prepared(self, model: Model) -> Callable[[int], np.ndarray]:
+        """As `solve`, through `model.prepare`."""
+        raise NotImplementedError
 
     @abstractmethod
     def reference(self) -> np.ndarray: ...

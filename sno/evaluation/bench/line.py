@@ -1,5 +1,7 @@
 """The 1-D case, D u'' - u^3 = f, against solve_bvp and a tuned banded Newton solver."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dgtsv
@@ -45,6 +47,10 @@ class Line(Case):
         left, right = self.ends[:count].T
         f = Samples(SAMPLES, self.f[:count])
         return model.solve(f=f, left=left, right=right, finetune=finetune)(self.points)
+
+    def prepared(self, model: Model) -> Callable[[int], np.ndarray]:
+        fast = model.prepare(self.points, f=SAMPLES)
+        return lambda count: fast(f=self.f[:count], left=self.ends[:count, 0], right=self.ends[:count, 1])
 
     def reference(self) -> np.ndarray:
         x = np.linspace(-1, 1, 8193)

@@ -3,10 +3,8 @@
 import functools
 import importlib.util
 import json
-import subprocess
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +12,13 @@ from sno.errors import SnoError
 from sno.evaluation.bench.case import Case, Search
 from sno.evaluation.bench.line import Line
 from sno.evaluation.bench.nodes import node_rows
-from sno.evaluation.bench.plane import Plane
+from sno.evaluation.bench.plane import GivenPlane, Plane
 from sno.evaluation.bench.results import Result
 from sno.evaluation.bench.riser import Riser
 from sno.evaluation.bench.sampling import autograd_row, share_row, solver_row
-from sno.evaluation.bench.solves import scaling_rows, solve_row
-from sno.evaluation.bench.timing import Side, Stopwatch
+from sno.evaluation.bench.solves import rows_of, scaling_rows, solve_row
+from sno.evaluation.bench.startup import help_row, solve_process_row
+from sno.evaluation.bench.timing import Stopwatch
 from sno.evaluation.bench.wave import Wave
 from sno.evaluation.suites.choice import suite_name
 from sno.formats.config import read_config
@@ -33,22 +32,35 @@ class Subject:
     build: Callable[..., Case]
     label: str
     count: int
-    goals: Mapping[bool, float | None]  # speed-ups over the first peer, by whether we finetune
+    goals: Mapping[bool, Sequence[float]]  # by whether we finetune: speed-ups over the first peers
     pairs: tuple[float, float] | None = None  # the accuracy asked of a solver's pairs, and our goal over it
     scaling_count: int | None = None
     against_fno: bool = False
+    prepared: Sequence[float] = ()  # the speed-ups of one prepared solve
+    given: Callable[..., Case] | None = None  # the case for those, if it is another
 
 
 SUBJECTS = {
-    "reaction_diffusion": Subject(Line, Line.label, 1000, {False: 50, True: 5}, (1e-4, 200), 1000, True),
-    "poisson": Subject(Plane, Plane.label, 1000, {False: 20, True: 2}, (1e-3, 20), 100),
-    "sine_gordon": Subject(Wave, Wave.label, 100, {False: 3}, against_fno=True),
-    "viv": Subject(Riser, Riser.label, 100, {False: None}),
+    "reaction_diffusion": Subject(
+        Line, Line.label, 1000, {False: [50], True: [5]}, (1e-4, 200), 1000, True, prepared=[10, 1]
+    ),
+    "poisson": Subject(
+        Plane,
+        Plane.label,
+        1000,
+        {False: [20, 30, 6], True: [2, 5, 1]},
+        (1e-3, 20),
+        100,
+        prepared=[5],
+        given=GivenPlane,
+    ),
+    "sine_gordon": Subject(Wave, Wave.label, 100, {False: [5]}, against_fno=True, prepared=[1]),
+    "viv": Subject(Riser, Riser.label, 100, {False: []}),
 }
 AUTOGRAD_NODES, AUTOGRAD_GOAL = 30, 200
 SAMPLING_SHARE = 30
 FNO_GOAL = 5
-HELP_SECONDS = 1
+HELP_SECONDS, PROCESS_RATIO = 1, 2
 
 
 @dataclass
@@ -86,12 +98,22 @@ class Bench:
     def solve(self) -> Iterator[Result]:
         def rows(name: str, model: Model) -> Iterator[Result]:
             for place, search in enumerate(self._searches(name)):
-                for finetune, goal in SUBJECTS[name].goals.items():
-                    yield from solve_row(
-                        search, model, finetune, None if place else goal, self._training(name)
-                    )
+                for finetune, goals in SUBJECTS[name].goals.items():
+                    goal = goals[place] if place < len(goals) else None
+                    yield from solve_row(search, model, finetune, goal, self._training(name))
 
         return self._with_models("the solves", self.names, rows)
+
+    def prepared(self) -> Iterator[Result]:
+        def rows(name: str, model: Model) -> Iterator[Result]:
+            subject = SUBJECTS[name]
+            searches = self._build_searches(name, subject.given) if subject.given else self._searches(name)
+            solve = searches[0].case.prepared(model)
+            for search, goal in zip(searches, subject.prepared, strict=True):
+                yield from rows_of(search, solve, "prepared", None, goal, self._training(name))
+
+        names = tuple(name for name in self.names if SUBJECTS[name].prepared)
+        return self._with_models("the prepared solves", names, rows)
 
     def scaling(self) -> Iterator[Result]:
         counts = {name: count for name in self.names if (count := SUBJECTS[name].scaling_count)}
@@ -105,10 +127,8 @@ class Bench:
         return node_rows(self.watch)
 
     def startup(self) -> Iterator[Result]:
-        command = [sys.executable, "-m", "sno.cli", "--help"]
-        wall = replace(self.watch, clock=Stopwatch.clock)  # a child's time is not this process's
-        seconds = wall.measure(lambda: subprocess.run(command, check=True, capture_output=True))[0].seconds
-        yield Result("sno --help", ours=Side(seconds), figure=seconds, unit="s", at_most=HELP_SECONDS)
+        yield help_row(self.watch, HELP_SECONDS)
+        yield solve_process_row(self.watch, PROCESS_RATIO)
 
     def fno(self) -> Iterator[Result]:
         if importlib.util.find_spec("neuralop") is None:
@@ -155,8 +175,8 @@ class Bench:
             value for key, value in json.loads(results.read_text()).items() if key.endswith("/seconds")
         )
 
-    def _build_searches(self, name: str) -> list[Search]:
-        case = SUBJECTS[name].build(self.count or SUBJECTS[name].count)
+    def _build_searches(self, name: str, build: Callable[..., Case] | None = None) -> list[Search]:
+        case = (build or SUBJECTS[name].build)(self.count or SUBJECTS[name].count)
         return [Search(case, peer, self.watch) for peer in case.peers]
 
 

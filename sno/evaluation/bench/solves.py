@@ -1,9 +1,12 @@
 """Rows about solving: batches, single instances, and how the cost grows."""
 
 import functools
+import importlib.util
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from sno.evaluation.bench.case import Case, Search, described
 from sno.evaluation.bench.results import Result
@@ -12,16 +15,34 @@ from sno.evaluation.report import percent
 from sno.solving.model import Model
 
 GROWTH = 10
+_CALLS = 10  # in one timing of a single solve
 
 
 def solve_row(
     search: Search, model: Model, finetune: bool, goal: float | None, training_seconds: float | None
 ) -> Iterator[Result]:
     """The whole batch, then one instance, against the peer at our accuracy."""
+    solve = functools.partial(search.case.solve, model, finetune=finetune)
+    return rows_of(search, solve, "finetuned" if finetune else "zero-shot", goal, None, training_seconds)
+
+
+def rows_of(
+    search: Search,
+    solve: Callable[[int], np.ndarray],
+    way: str,
+    goal: float | None,
+    single_goal: float | None,
+    training_seconds: float | None,
+) -> Iterator[Result]:
+    """`solve` gives our answers to the first instances."""
     case, peer, watch = search.case, search.peer, search.watch
-    error = case.error(case.solve(model, case.checked, finetune))
-    way = "finetuned" if finetune else "zero-shot"
     work = f"{case.count:,} {way} solves, {case.label}"
+    if peer.needs and importlib.util.find_spec(peer.needs) is None:
+        yield Result(
+            work, peer.name, note=f"{peer.name} needs sno's `bench` extra. Run: pip install {peer.needs}"
+        )
+        return
+    error = case.error(solve(case.checked))
     if not math.isfinite(error):
         yield Result(work, peer.name, note="the model's answer is not finite. Train it again.")
         return
@@ -31,7 +52,7 @@ def solve_row(
         return
     timed = case.count if peer.batched else case.checked
     (ours, _), (theirs, values) = watch.compare(
-        lambda: case.solve(model, case.count, finetune), lambda: peer.solve(timed, **setting)
+        lambda: solve(case.count), lambda: peer.solve(timed, **setting)
     )
     theirs = replace(theirs.scaled(case.count / timed), error=case.error(values))
     notes = [described(setting)]
@@ -55,9 +76,13 @@ def solve_row(
         note="; ".join(notes),
         details=details,
     )
-    singles = watch.compare(lambda: case.solve(model, 1, finetune), lambda: peer.solve(1, **setting))
-    ours, theirs = (Side(side.seconds) for side, _ in singles)
-    yield Result(f"one {way} solve, {case.label}", peer.name, ours, theirs, theirs.seconds / ours.seconds)
+    calls = range(_CALLS if single_goal else 1)
+    singles = watch.compare(
+        lambda: [solve(1) for _ in calls], lambda: [peer.solve(1, **setting) for _ in calls]
+    )
+    ours, theirs = (Side(side.seconds / len(calls)) for side, _ in singles)
+    ratio = theirs.seconds / ours.seconds
+    yield Result(f"one {way} solve, {case.label}", peer.name, ours, theirs, ratio, at_least=single_goal)
 
 
 def scaling_rows(build: Callable[..., Case], count: int, model: Model, watch: Stopwatch) -> Iterator[Result]:

@@ -1,5 +1,7 @@
 """The sine-Gordon case, against leapfrog vectorised over the grid and the batch."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sno.evaluation.bench.case import Case, Peer, resampling
@@ -43,15 +45,22 @@ class Wave(Case):
 
     def solve(self, model: Model, count: int, finetune: bool) -> np.ndarray:
         t, x, y = GRID.values()
-        sides = np.hstack([side[:count].reshape(count, -1) for side in (self.x_sides, self.y_sides)])
         solution = model.solve(
             f=Samples.on_grid(self.f[:count], t=t, x=x, y=y),
-            boundary=Samples(self.side_points, sides),
+            boundary=Samples(self.side_points, self._sides(count)),
             u0=Samples.on_grid(self.u0[:count], t=t[:1], x=x, y=y),
             v0=Samples.on_grid(self.v0[:count], t=t[:1], x=x, y=y),
             finetune=finetune,
         )
         return solution.on_grid(**GRID)
+
+    def prepared(self, model: Model) -> Callable[[int], np.ndarray]:
+        start = {**GRID, "t": GRID["t"][:1]}
+        fast = model.prepare(GRID, f=GRID, boundary=self.side_points, u0=start, v0=start)
+        return lambda n: fast(f=self.f[:n], boundary=self._sides(n), u0=self.u0[:n], v0=self.v0[:n])
+
+    def _sides(self, count: int) -> np.ndarray:
+        return np.hstack([side[:count].reshape(count, -1) for side in (self.x_sides, self.y_sides)])
 
     def reference(self) -> np.ndarray:
         def solve(one: slice, refinement: int) -> np.ndarray:

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import torch
 
+import sno
 from sno.cli import main
 from sno.evaluation.bench.case import Case, Peer, Search
 from sno.evaluation.bench.line import Line
-from sno.evaluation.bench.plane import Plane, probe
+from sno.evaluation.bench.plane import GivenPlane, Plane, probe
 from sno.evaluation.bench.results import format_results
 from sno.evaluation.bench.riser import Riser
 from sno.evaluation.bench.solves import solve_row
@@ -26,6 +27,7 @@ from sno.sampling.sampler import Sampler
         (Line, 1, {"nodes": 65}, {"nodes": 129}, 12),
         (Plane, 0, {"rings": 6}, {"rings": 12}, 4),
         (Plane, 0, {"rings": 16}, {"rings": 26}, 2.5),
+        (Plane, 2, {"nodes": 48, "modes": 24}, {"nodes": 128, "modes": 32}, 5),
         (Wave, 0, {"points": 24, "refinement": 1}, {"points": 47, "refinement": 1}, 3),
         (Riser, 0, {"modes": 16, "refinement": 2}, {"modes": 16, "refinement": 4}, 3.5),
     ],
@@ -34,6 +36,14 @@ def test_peers_converge_to_the_reference(build, place, coarse, fine, gain):
     case = build(1)
     errors = [case.error(case.peers[place].solve(1, **setting)) for setting in (coarse, fine)]
     assert gain * errors[1] < errors[0] < 0.1
+
+
+def test_ngsolve_and_the_prepared_model_agree_with_the_reference_on_a_given_shape():
+    pytest.importorskip("ngsolve")
+    case = GivenPlane(2)
+    coarse, fine = (case.error(case.peers[0].solve(2, order=4, arcs=arcs)) for arcs in (20, 64))
+    assert 5 * fine < coarse < 0.1 and fine < 1e-3
+    assert case.error(case.prepared(sno.load("poisson"))(2)) < 0.01
 
 
 def test_the_search_stops_at_the_coarsest_sufficient_setting():
@@ -94,12 +104,13 @@ def test_medians_leave_out_the_warm_up():
     assert (side.seconds, result) == (2, "answer")
 
 
-def test_the_command_reports_every_row_of_a_case(tmp_path, trained, capsys):
+def test_the_command_reports_every_row_of_a_case(tmp_path, trained, capsys, monkeypatch):
+    monkeypatch.setattr("sno.evaluation.bench.startup.run", lambda *_, **__: None)
     name, out = "reaction_diffusion", tmp_path / "bench.json"
     flags = ["--model", f"{name}={trained(name)}", "--training-seconds", f"{name}=60", "--json", str(out)]
     assert main(["bench", "--only", name, "--count", "2", "--repeats", "1", *flags]) == 0
     rows = {(row["work"], row["against"]): row for row in json.loads(out.read_text())["rows"]}
-    assert len(rows) == 13 and all(row["figure"] > 0 for row in rows.values())
+    assert len(rows) == 18 and all(row["figure"] > 0 for row in rows.values())
     for peer in ("solve_bvp", "banded Newton"):
         row = rows["2 finetuned solves, 1-D", peer]
         assert row["peer"]["error"] <= row["ours"]["error"] < 1e-4
