@@ -18,11 +18,12 @@ BINARY = ("add", "sub", "mul", "div", "pow", "minimum", "maximum", *COMPARISONS)
 
 _OPERATIONS: dict[str, Callable[..., Tensor]] = {
     **{name: getattr(torch, name) for name in (*UNARY, *BINARY, "isnan", "logical_not", "matmul", "where")},
-    **{name: getattr(torch, name) for name in ("reshape", "permute", "clamp", "softmax")},
+    **{name: getattr(torch, name) for name in ("permute", "clamp", "softmax")},
     "cast": Tensor.to,
     "cat": lambda *parts: torch.cat(parts[:-1], parts[-1]),
     "slice": lambda x, dim, start, stop, step: x[(slice(None),) * dim + (slice(start, stop, step),)],
-    "take": lambda x, index, dim: x.index_select(dim, index),
+    "take": lambda x, index, dim: x.index_select(dim, index) if index.ndim else x.select(dim, int(index)),
+    "normalise": lambda x, eps: torch.nn.functional.rms_norm(x, x.shape[-1:], eps=eps),
     "sum": lambda x, dims: x.sum(dims, keepdim=True),
     "amax": lambda x, dims: x.amax(dims, keepdim=True),
     "convolution": lambda x, kernel, stride, padding, dilation, groups: torch.convolution(
@@ -57,6 +58,12 @@ class Node:
         return self.operation in ("constant", "tile")
 
 
+def constant(values: Tensor) -> Node:
+    with torch.inference_mode(False):
+        own = values.clone(memory_format=torch.contiguous_format)
+    return Node("constant", (), (own,), tuple(own.shape), own.dtype)
+
+
 class Graph:
     """`nodes` holds what the outputs need, each after its operands."""
 
@@ -78,6 +85,8 @@ class Graph:
                 values[node] = _OPERATIONS[operation](*operands, *node.options)
             elif operation == "constant":
                 values[node] = node.options[0]
+            elif operation == "reshape":
+                values[node] = operands[0].reshape([max(n, -1) for n in node.shape])
             elif operation == "tile":
                 values[node] = operands[0].repeat([batch if n < 0 else 1 for n in node.shape])
             elif operation == "expand":

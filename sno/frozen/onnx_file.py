@@ -90,6 +90,7 @@ class _Writer:
 
     def write(self, node: Node) -> str:
         operands, options, step = [self.names[x] for x in node.operands], node.options, self.step
+        dtype = torch.empty(0, dtype=node.dtype).numpy().dtype
         match node.operation:
             case "input":
                 return options[0]
@@ -102,7 +103,7 @@ class _Writer:
                 wider = [1 if n == has else n for n, has in zip(node.shape, own, strict=True)]
                 return step("Expand", *operands, self.lengths(wider))
             case "reshape":
-                return step("Reshape", *operands, self.constant(options[0]))
+                return step("Reshape", *operands, self.constant([max(n, -1) for n in node.shape]))
             case "permute":
                 return step("Transpose", *operands, perm=options[0])
             case "cast":
@@ -120,8 +121,11 @@ class _Writer:
                 return step("ReduceMax", *operands, axes=options[0])
             case "softmax":
                 return step("Softmax", *operands, axis=options[0])
+            case "normalise":  # in the form that ONNX Runtime makes one step of
+                mean = step("ReduceMean", step("Pow", *operands, self.constant(2, dtype)), axes=[-1])
+                root = step("Sqrt", step("Add", mean, self.constant(options[0], dtype)))
+                return step("Mul", step("Div", *operands, root), self.constant([1] * node.shape[-1], dtype))
             case "clamp":
-                dtype = torch.empty(0, dtype=node.dtype).numpy().dtype
                 return step(
                     "Clip", *operands, *("" if x is None else self.constant(x, dtype) for x in options)
                 )

@@ -15,6 +15,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from sno.frozen.graph import BINARY, COMPARISONS, UNARY, Function, Graph, Node, Tensors, Unfreezable
 from sno.frozen.merge import merged
 from sno.frozen.rewrites import REWRITES
+from sno.frozen.simplify import simplified
 from sno.problem.elementary import in_torch_alone
 
 _RESHAPES = {"view", "reshape", "_unsafe_view", "squeeze", "unsqueeze", "flatten", "unflatten"}
@@ -29,7 +30,7 @@ def record(function: Function, examples: Tensors) -> Graph:
     with torch.no_grad():
         expected = function(examples)  # which also fills the function's caches with ordinary tensors
     runs = [_watched(function, {name: x[[0] * count] for name, x in examples.items()}) for count in (2, 3)]
-    graph = merged(*runs)
+    graph = simplified(merged(*runs))
     for rows in (slice(None), slice(-1, None)):
         with torch.no_grad():
             found = graph({name: x[rows] for name, x in examples.items()})
@@ -142,6 +143,8 @@ class _Recorder(TorchDispatchMode):
         with self:
             if name in ("add", "sub") and kwargs.get("alpha", 1) != 1:
                 return getattr(torch, name)(args[0], args[1] * kwargs["alpha"])
+            if name == "rms_norm" and len(args[1]) == 1 and (len(args) < 3 or args[2] is None):
+                return NotImplemented  # the graph's own
             if name == "masked_fill" and moving[1]:
                 return torch.where(args[1], args[2], args[0])
             if name == "matmul" and 1 in (args[0].ndim, args[1].ndim):
@@ -206,6 +209,13 @@ class _Recorder(TorchDispatchMode):
             raise Unfreezable("it clamps between tensors")
         return _node(name, [self.operand(x)], (low, high), result)
 
+    def _normalise(
+        self, name: str, result: Tensor, x: Tensor, _: Any, __: Any = None, eps: Any = None
+    ) -> Node:
+        return _node(
+            "normalise", [self.operand(x)], [torch.finfo(x.dtype).eps if eps is None else eps], result
+        )
+
     def _softmax(self, name: str, result: Tensor, x: Tensor, dim: int, *_: Any) -> Node:
         return _node("softmax", [self.operand(x, result.dtype)], [dim % x.ndim], result)
 
@@ -234,5 +244,6 @@ _KINDS = {
     },
     **dict.fromkeys(("sum", "amax"), "reduce"),
     "index_select": "take",
+    "rms_norm": "normalise",
     "_softmax": "softmax",
 }
