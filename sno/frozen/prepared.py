@@ -16,7 +16,7 @@ from sno.frozen.affine import cheapest
 from sno.frozen.graph import Function, Graph, Tensors, Unfreezable
 from sno.frozen.record import record
 
-_CHUNK_VALUES = 100_000  # in the largest intermediate result, so that a chunk stays in the cache
+_CHUNK_VALUES = 600_000  # in the largest intermediate result, so that a chunk stays in the cache
 _MOST_ROWS = 128  # beyond a chunk, where large matrices would be read too often
 
 

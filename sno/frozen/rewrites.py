@@ -26,6 +26,9 @@ def _transpose(x: Tensor, first: int, second: int) -> Tensor:
 
 def _index(x: Tensor, indices: Sequence[Tensor | None]) -> Tensor:
     used = [(dim, index) for dim, index in enumerate(indices) if index is not None]
+    if [dim for dim, _ in used] == [0, 1] and used[0][1].tolist() == list(range(len(x))):  # a choice per row
+        chosen = (used[1][1][:, None] == torch.arange(x.shape[1])).to(x.dtype)
+        return (x * chosen.reshape(*chosen.shape, *[1] * (x.ndim - 2))).sum(1)
     if len(used) > 1 or used[0][1].dtype == torch.bool:
         raise Unfreezable("it indexes by a mask or by several arrays")
     dim, index = used[0]
@@ -43,6 +46,17 @@ def _gather(x: Tensor, dim: int, index: Tensor, sparse_grad: bool = False) -> Te
 def _index_copy(x: Tensor, dim: int, index: Tensor, source: Tensor) -> Tensor:
     places = torch.arange(x.shape[dim]).index_copy(0, index, x.shape[dim] + torch.arange(len(index)))
     return torch.cat([x, source], dim).index_select(dim, places)
+
+
+def _index_add(x: Tensor, dim: int, index: Tensor, source: Tensor, alpha: float = 1) -> Tensor:
+    """Each place gathers its terms, padded with zeros to the most that any has."""
+    dim, counts = dim % x.ndim, index.bincount(minlength=x.shape[dim])
+    slots = torch.arange(int(counts.max()))[:, None]
+    terms = index.argsort(stable=True)[(counts.cumsum(0) - counts + slots).clamp(max=len(index) - 1)]
+    padded = torch.cat([source, source.new_zeros(*source.shape[:dim], 1, *source.shape[dim + 1 :])], dim)
+    return x + alpha * _index(padded, [*[None] * dim, torch.where(slots < counts, terms, len(index))]).sum(
+        dim
+    )
 
 
 def _pad(x: Tensor, pads: Sequence[int], value: float = 0) -> Tensor:
@@ -115,6 +129,7 @@ REWRITES: dict[str, Callable[..., Any]] = {
     ),
     "index": _index,
     "gather": _gather,
+    "index_add": _index_add,
     "index_copy": _index_copy,
     "constant_pad_nd": _pad,
     "embedding_bag": _bags,

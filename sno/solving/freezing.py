@@ -120,7 +120,7 @@ class ZeroShot:
         network: bool,
     ) -> None:
         operator = model.operator
-        if operator.basis.order.device.type != "cpu":
+        if operator.device.type != "cpu":
             operator = copy.deepcopy(operator).cpu()
         self.inputs, self.readers = (
             copy.copy(inputs),
