@@ -28,6 +28,7 @@ from sno.spaces.tensors import full_precision
 _KRYLOV_STEPS = 100
 _FORCING = 1e-2  # how far a Newton step of a nonlinear problem solves its linear system
 _HALVINGS = 12
+_SINGLE_TOLERANCE, _SINGLE_ROWS = 1e-6, 16
 _PATIENCE = 8  # Newton steps, where an instance's own factors can take over
 _OWN_FACTORS = 3  # up to so many instances, those are the faster at once
 
@@ -65,7 +66,20 @@ class Equations:
 
     def correction(self, coefficients: Tensor, defect: Tensor, tolerance: Tensor) -> Tensor:
         steps = _PATIENCE * 3 if self.linear.exact else _KRYLOV_STEPS
-        return gmres(self.jacobian(coefficients), -defect, tolerance, min(steps, defect.shape[1]))
+        return gmres(
+            self.jacobian(coefficients),
+            -defect,
+            tolerance,
+            min(steps, defect.shape[1]),
+            lambda rows: self[rows].jacobian(coefficients[rows]),
+        )
+
+    def rough_correction(self, coefficients: Tensor, defect: Tensor, tolerance: Tensor) -> Tensor:
+        """In single precision, which takes half the time."""
+        size = defect.norm(dim=1, keepdim=True)
+        single = Equations(self.linear, self.instance.to(torch.float32), self.start)
+        found = single.correction(coefficients.float(), (defect / size).float(), tolerance / size[:, 0])
+        return found.double().nan_to_num(0, 0, 0) * size
 
     def _add_responses(self, total: Tensor, departures: dict[int, Tensor]) -> Tensor:
         return total + self.linear.respond_all(departures) if departures else total
@@ -131,6 +145,8 @@ def _newton(equations: Equations, guess: Tensor, steps: int, tolerance: float) -
         coefficients[lost] = 0
         defect[lost] = equations[lost].defect(coefficients[lost])
     stalled = torch.zeros_like(defect[:, 0], dtype=torch.bool)
+    # A large batch of a linear problem is nearly done after one step, and the next mends its rounding.
+    rough = linear and tolerance >= _SINGLE_TOLERANCE and len(guess) >= _SINGLE_ROWS and steps > 1
     for _ in range(steps):
         goal = tolerance * coefficients.norm(dim=1)
         rows = ((defect.norm(dim=1) > goal) & ~stalled).nonzero()[:, 0]
@@ -139,8 +155,9 @@ def _newton(equations: Equations, guess: Tensor, steps: int, tolerance: float) -
         enough = (0.5 * goal[rows]).maximum(
             defect[rows].norm(dim=1) * (tolerance / 10 if linear else _FORCING)
         )
-        step = equations[rows].correction(coefficients[rows], defect[rows], enough)
-        for _ in range(_HALVINGS):
+        solve = equations[rows].rough_correction if rough else equations[rows].correction
+        step = solve(coefficients[rows], defect[rows], enough)
+        for _ in range(1 if rough else _HALVINGS):
             trial = coefficients[rows] + step
             trial_defect = equations[rows].defect(trial)
             helps = trial_defect.norm(dim=1) < 0.999 * defect[rows].norm(dim=1)
@@ -148,7 +165,7 @@ def _newton(equations: Equations, guess: Tensor, steps: int, tolerance: float) -
             rows, step = rows[~helps], step[~helps] / 2
             if not len(rows):
                 break
-        stalled[rows] = True
+        stalled[rows], rough = not rough, False
     return Finetuned(coefficients, defect.norm(dim=1) / coefficients.norm(dim=1).clamp(min=1e-300))
 
 

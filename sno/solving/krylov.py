@@ -9,25 +9,41 @@ from torch import Tensor
 LinearMap = Callable[[Tensor], Tensor]
 
 _RESTARTS = 5
+_FEW_ROWS, _STILL_OPEN = 8, 0.7  # past so many rows, under this share of them go on alone
 _ADJOINT_STEPS = 100
 
 
 def gmres(
-    apply: Callable[[Tensor], Tensor], targets: Tensor, tolerance: Tensor | float, steps: int
+    apply: Callable[[Tensor], Tensor],
+    targets: Tensor,
+    tolerance: Tensor | float,
+    steps: int,
+    for_rows: Callable[[Tensor], LinearMap] | None = None,
 ) -> Tensor:
     """Solves apply(x) = target for each row, until its residual's norm is under `tolerance`.
 
     The images of the search directions are kept orthonormal (Walker and Zhou's form), so each step
-    updates the solution directly, and a row that has converged stops moving.
+    updates the solution directly, and a row that has converged stops moving. With `for_rows`, which gives
+    the map for some rows, it also stops costing time.
     """
     solution, residual = torch.zeros_like(targets), targets.clone()
     directions = targets.new_empty(len(targets), steps, targets.shape[1])  # touched only as far as it is used
     images = torch.empty_like(directions)
-    direction = targets
+    direction, found, rows = targets, solution, torch.arange(len(targets), device=targets.device)
     for step in range(steps):
         open_rows = residual.norm(dim=1) > tolerance
         if not open_rows.any():
             break
+        if for_rows and len(rows) > _FEW_ROWS and open_rows.sum() < _STILL_OPEN * len(rows):
+            found[rows] = solution.clone()
+            kept = open_rows.nonzero()[:, 0]
+            rows, solution, residual, direction, open_rows = (
+                x[kept] for x in (rows, solution, residual, direction, open_rows)
+            )
+            for history in (directions, images):
+                history[: len(kept), :step] = history[kept, :step]
+            directions, images, apply = directions[: len(kept)], images[: len(kept)], for_rows(rows)
+            tolerance = tolerance[kept] if isinstance(tolerance, Tensor) else tolerance
         image = apply(direction)
         size = image.norm(dim=1, keepdim=True)
         if step:
@@ -44,7 +60,7 @@ def gmres(
         solution.addcmul_(length, directions[:, step])
         residual.addcmul_(length, images[:, step], value=-1)
         direction = images[:, step]
-    return solution
+    return found.index_copy(0, rows, solution)
 
 
 def transposed(function: LinearMap, at: Tensor) -> LinearMap:
