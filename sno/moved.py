@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 _HOMES = {
+    "sno.problem.elementary": "sno.spaces.tensors",
     "sno.problem.grids": "sno.spaces",
     "sno.problem.instance": "sno.spaces.instance",
     "sno.problem.outline": "sno.spaces.outline",

@@ -16,7 +16,6 @@ from sno.frozen.graph import BINARY, COMPARISONS, UNARY, Function, Graph, Node, 
 from sno.frozen.merge import merged
 from sno.frozen.rewrites import REWRITES
 from sno.frozen.simplify import simplified
-from sno.problem.elementary import in_torch_alone
 
 _RESHAPES = {"view", "reshape", "_unsafe_view", "squeeze", "unsqueeze", "flatten", "unflatten"}
 _COPIES = {"clone", "contiguous", "alias", "to", "_to_copy", "type_as", "resolve_conj", "resolve_neg"}
@@ -50,7 +49,7 @@ def _watched(function: Function, inputs: Tensors) -> Graph:
     recorder = _Recorder()
     nodes = {name: recorder.bind(x, _node("input", (), (name,), x)) for name, x in inputs.items()}
     # In inference mode, a product or a norm arrives whole and not in its parts.
-    with torch.inference_mode(), in_torch_alone(), recorder:
+    with torch.inference_mode(), recorder:
         outputs = function(inputs)
     return Graph(nodes, {name: recorder.operand(x) for name, x in outputs.items()})
 

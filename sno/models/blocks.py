@@ -7,23 +7,11 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sno.models.tokens import Chunks, Patches
-from sno.problem.elementary import product, tuned_for_cpu
+from sno.spaces.tensors import product
 
 # The pointwise network's few weights have much further to go than the Transformer's, at one learning rate.
 _HEAD_GAIN, _SKIP_GAIN = 2.0, 8.0
 _NARROW = 4  # up to this width, meant for large grids, it has one hidden layer
-_BLOCK_VALUES = 131_072  # hidden values that stay in a processor's cache
-
-
-class Linear(nn.Linear):
-    """nn.Linear, by the faster product where no gradient is wanted."""
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        few = inputs.numel() < 8 * self.weight.numel()  # too few to repay a transpose
-        if self.weight.requires_grad or few or not tuned_for_cpu():
-            return super().forward(inputs)
-        outputs = product(inputs.flatten(0, -2), self.weight.T).unflatten(0, inputs.shape[:-1])
-        return outputs if self.bias is None else outputs.add_(self.bias)
 
 
 def zeroed(layer: nn.Linear) -> nn.Linear:
@@ -46,16 +34,7 @@ class Pointwise(nn.Module):
     def forward(self, fields: Sequence[Tensor]) -> Sequence[Tensor]:
         # Channels come first, so that the few of them do not set the stride over the many nodes.
         stacked = torch.stack(torch.broadcast_tensors(*fields)) if len(fields) > 1 else fields[0][None]
-        inputs = stacked.flatten(1)
-        if (
-            inputs.is_cpu
-            and tuned_for_cpu()
-            and not (torch.is_grad_enabled() and self.head.weight.requires_grad)
-        ):
-            blocks = inputs.split(_BLOCK_VALUES // self.head.in_features, 1)
-            outputs = torch.cat([self._outputs(block) for block in blocks], 1)
-        else:
-            outputs = self._outputs(inputs)
+        outputs = self._outputs(stacked.flatten(1))
         return outputs.reshape(-1, *stacked.shape[1:]).to(stacked.dtype).unbind()
 
     def _outputs(self, inputs: Tensor) -> Tensor:
@@ -88,14 +67,14 @@ class Block(nn.Module):
         super().__init__()
         self.heads, self.offsets = heads, tokens.offsets
         self.bias = nn.Parameter(torch.zeros(heads, int(tokens.offsets.array.max()) + 1))
-        self.attend = Linear(width, 4 * width)  # queries, keys, values, and gates on the data's values
-        self.gather = Linear(width, width, bias=False)
-        self.expand = Linear(width, 2 * width)
-        self.contract = Linear(width, width, bias=False)
-        self.share = Linear(2 * width, width, bias=False)
-        self.keep = Linear(2 * width, 2 * width, bias=False)
-        self.mix = Linear(width, 2 * width, bias=False)
-        self.gates = Linear(width, 2 * width)
+        self.attend = nn.Linear(width, 4 * width)  # queries, keys, values, and gates on the data's values
+        self.gather = nn.Linear(width, width, bias=False)
+        self.expand = nn.Linear(width, 2 * width)
+        self.contract = nn.Linear(width, width, bias=False)
+        self.share = nn.Linear(2 * width, width, bias=False)
+        self.keep = nn.Linear(2 * width, 2 * width, bias=False)
+        self.mix = nn.Linear(width, 2 * width, bias=False)
+        self.gates = nn.Linear(width, 2 * width)
 
     def forward(self, context: Tensor, data: Tensor) -> tuple[Tensor, Tensor]:
         """(1 or batch, tokens, width), (batch, tokens, 2 width) -> new context, and the data's change."""

@@ -14,9 +14,8 @@ from sno.models.distributed import from_first_rank, mean_over_ranks
 from sno.models.linear import LinearPath
 from sno.models.metrics import relative_l2
 from sno.models.stability import spurious_modes, starts
-from sno.problem.elementary import product
 from sno.sampling.sampler import Batch
-from sno.spaces.tensors import Table, once_each
+from sno.spaces.tensors import Table, once_each, product
 
 _RIDGE = 1e-13  # of each input's variance
 _SHRINKAGE = 1e-4

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from sno.models.blocks import Block, Linear, Pointwise, zeroed
+from sno.models.blocks import Block, Pointwise, zeroed
 from sno.models.features import Features, blank, typical_size
 from sno.models.linear import LinearPath
 from sno.models.tokens import build_tokens
@@ -35,10 +35,10 @@ class Correction(nn.Module):
         self.places = nn.Parameter(0.5 * torch.randn(int(self.tokens.places.array.max()) + 1, width))
         u, instance = blank(space)
         fields = [field for context in self.contexts(instance, u).values() for field in context]
-        self.embed_context = Linear(self.split(fields).shape[-1], width, bias=False) if fields else None
+        self.embed_context = nn.Linear(self.split(fields).shape[-1], width, bias=False) if fields else None
         size = self.tokens.size * space.unknowns
-        self.embeddings = nn.ModuleList(Linear(size, 2 * width, bias=False) for _ in range(passes))
-        self.heads = nn.ModuleList(zeroed(Linear(2 * width, size, bias=False)) for _ in range(passes))
+        self.embeddings = nn.ModuleList(nn.Linear(size, 2 * width, bias=False) for _ in range(passes))
+        self.heads = nn.ModuleList(zeroed(nn.Linear(2 * width, size, bias=False)) for _ in range(passes))
         self.blocks = nn.ModuleList(
             Block(self.tokens, width, derived(settings.heads)) for _ in range(derived(settings.blocks))
         )
@@ -95,7 +95,7 @@ class Direct(Correction):
         super().__init__(linear, settings, passes=1)
         nonlinear = not linear.space.problem.linear
         self.embed_estimate = (
-            Linear(self.tokens.size * len(self.equations), derived(settings.width), bias=False)
+            nn.Linear(self.tokens.size * len(self.equations), derived(settings.width), bias=False)
             if nonlinear
             else None
         )
@@ -136,7 +136,7 @@ class Iterated(Correction):
         watched = [self.features[index] for index in self.equations if self.features[index].nonlinear]
         seen = self.tokens.size * sum(len(one.terms) + (not self.tokens.coarse) for one in watched)
         self.embed_estimates = nn.ModuleList(
-            Linear(seen, width, bias=False) for _ in range(blocks if watched else 0)
+            nn.Linear(seen, width, bias=False) for _ in range(blocks if watched else 0)
         )
 
     def forward(self, linear: LinearPath, instance: Instance, coefficients: Tensor) -> Tensor:

@@ -19,11 +19,10 @@ from sno.models.distributed import from_first_rank
 from sno.models.linear import LinearPath
 from sno.models.stability import spurious_spatial_modes
 from sno.problem.domain import START, TIME, Face
-from sno.problem.elementary import product
 from sno.problem.names import names_in
 from sno.sampling.sampler import Batch
 from sno.spaces.space import Space
-from sno.spaces.tensors import Table, along, once_each
+from sno.spaces.tensors import Table, along, once_each, product
 
 
 def check_separable(space: Space) -> None:

@@ -17,7 +17,6 @@ from torch import Tensor
 
 from sno import limits
 from sno.errors import SnoError, suggestion
-from sno.problem import elementary
 from sno.problem.calculus import OPERATORS, Calculus, Value, Vector, check_size, scalar
 from sno.problem.syntax import Along, Name, quoted, tree_of
 
@@ -41,8 +40,7 @@ _TWO_ARGUMENTS = {"atan2", "min", "max"}
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _ON_TENSORS: dict[Any, Callable[..., Tensor]] = {
-    **{getattr(sympy, name): getattr(elementary, name) for name in ("sin", "cos", "tan", "tanh")},
-    **{getattr(sympy, name): getattr(torch, name) for name in ("sinh", "cosh")},
+    **{getattr(sympy, name): getattr(torch, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{getattr(sympy, name): getattr(torch, name) for name in ("asin", "acos", "atan", "atan2", "sign")},
     **{getattr(sympy, name): getattr(torch, name) for name in ("exp", "log", "erf")},
     sympy.cot: lambda x: 1 / x.tan(),

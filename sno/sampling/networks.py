@@ -7,10 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from sno.problem import elementary
-from sno.problem.elementary import product
 from sno.problem.relation import Orders
 from sno.spaces.space import Blocks
+from sno.spaces.tensors import product
 
 Terms = Mapping[Orders, float]  # a combination of derivatives
 
@@ -106,8 +105,8 @@ class FourierFeatures:
         parts = []
         for rows in self._chunks(slopes.shape[1] * points.shape[2]):
             angles = product(slopes[rows], points[0] if len(points) == 1 else points[rows])
-            rest = None if cosines is None else product(cosines[rows], elementary.cos(angles))
-            values = product(sines[rows], elementary.sin(angles, out=angles))
+            rest = None if cosines is None else product(cosines[rows], torch.cos(angles))
+            values = product(sines[rows], angles.sin_())
             parts.append(values if rest is None else values + rest)
         return torch.cat(parts)
 
@@ -123,7 +122,7 @@ class FourierFeatures:
         parts, one = [], offsets.new_ones(())
         for rows in self._chunks(2 * sines.shape[2] * offsets.shape[1]):
             t = frequencies[rows].mT * (offsets.mT / 2)
-            t = elementary.tan(t, out=t)
+            t = t.tan_()
             d = torch.addcmul(one, t, t).reciprocal_()
             parts.append((product(evens[rows], d), product(odds[rows], t.mul_(d))))
         even, odd = (2 * torch.cat(part) for part in zip(*parts, strict=True))
@@ -146,7 +145,7 @@ class FourierFeatures:
                 middle, points = _about_the_middle(points, halved=not place)
                 angles = angles + middle * self.frequencies[:, columns]
             turns = product(self.frequencies[:, columns].mT, points.mT)
-            waves.append(torch.stack([elementary.cos(turns), elementary.sin(turns)], 2))
+            waves.append(torch.stack([torch.cos(turns), torch.sin(turns)], 2))
         weights = sines[:, :, None], None if cosines is None else cosines[:, :, None]
         evens, odds = (part.flatten(1, 2) for part in _turned(*weights, angles[:, None]))
         values = sines.new_empty(*evens.shape[:2], math.prod(points.shape[1] for _, points in others))
@@ -168,7 +167,7 @@ def _about_the_middle(points: Tensor, halved: bool) -> tuple[Tensor, Tensor]:
 
 def _turned(sines: Tensor, cosines: Tensor | None, angles: Tensor) -> tuple[Tensor, Tensor]:
     """The weights of sin(angle + b) and cos(angle + b) -> those of cos b and sin b."""
-    sin, cos = elementary.sin(angles), elementary.cos(angles)
+    sin, cos = torch.sin(angles), torch.cos(angles)
     if cosines is None:
         return sines * sin, sines * cos
     return sines * sin + cosines * cos, sines * cos - cosines * sin

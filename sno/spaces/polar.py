@@ -12,13 +12,12 @@ from scipy.linalg import block_diag
 from torch import Tensor
 from torch.nn import functional
 
-from sno.problem.elementary import product
 from sno.spaces.axis import Axis, chebyshev
 from sno.spaces.interval import Interval
 from sno.spaces.outline import Outline
 from sno.spaces.shapes import REACH, TOLERANCE
 from sno.spaces.space import Shape
-from sno.spaces.tensors import Table
+from sno.spaces.tensors import Table, product
 
 _CELLS_PER_NODE = 3
 # Powers of the offset within a cell -> the weights of its four coefficients.

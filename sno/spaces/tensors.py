@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sno.problem.elementary import product
 from sno.spaces.precision import exact_products
 
 Arguments = ParamSpec("Arguments")
@@ -31,6 +30,14 @@ class Table:
                 dtype = other.dtype if self.array.dtype.kind == "f" else None
                 self._copies[key] = torch.tensor(self.array, dtype=dtype, device=other.device)
         return self._copies[key]
+
+
+def product(left: Tensor, right: Tensor) -> Tensor:
+    """(..., m, k) @ (..., k, n)."""
+    if left.shape[-1] == 1:  # a product is slow to start for one term
+        return left * right
+    # For a plain matrix on the left, matmul would transpose the stack to make one product of it.
+    return (left.expand(*right.shape[:-2], -1, -1) if left.ndim == 2 else left) @ right
 
 
 def along(values: Tensor, matrix: Tensor, axis: int) -> Tensor:

@@ -35,8 +35,7 @@ def default_precision():
     torch.backends.fp32_precision = CUDA.fp32_precision = ONEDNN.fp32_precision = "none"
 
 
-def test_tf32_changes_no_draw_and_no_answer_of_the_linear_path(monkeypatch):
-    monkeypatch.setattr("sno.problem.elementary._suits_numpy", lambda *_: False)  # as on a GPU
+def test_tf32_changes_no_draw_and_no_answer_of_the_linear_path():
     model = sno.load("viv").linear_only()
     inputs = dict.fromkeys(model.problem.inputs, 0) | {"f": "sin(t) * sin(z)"}
     lines = {name: np.linspace(*ends, 5) for name, ends in model.problem.domain.bounds.items()}

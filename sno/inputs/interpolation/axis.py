@@ -16,8 +16,7 @@ from torch import Tensor
 
 from sno.errors import SnoError
 from sno.inputs.interpolation.sites import SAME_PLANE, Coordinate
-from sno.problem.elementary import product
-from sno.spaces.tensors import along
+from sno.spaces.tensors import along, product
 
 DEGREES = (1, 3, 5, 7, 9)
 HANDICAPS = (1.0, 3.0, 6.0, 10.0)  # a higher degree must earn the ringing that it brings at a kink
