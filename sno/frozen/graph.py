@@ -68,7 +68,8 @@ class Graph:
     """`nodes` holds what the outputs need, each after its operands."""
 
     def __init__(self, inputs: Mapping[str, Node], outputs: Mapping[str, Node]) -> None:
-        self.inputs, self.outputs, self.nodes = dict(inputs), dict(outputs), in_order(list(outputs.values()))
+        self.nodes = in_order(list(outputs.values()))  # first, so that pickle need not recurse through them
+        self.inputs, self.outputs = dict(inputs), dict(outputs)
         last = {operand: node for node in self.nodes for operand in node.operands}
         self._spent = {  # freed as the run goes
             node: [x for x in dict.fromkeys(node.operands) if last[x] is node and x not in outputs.values()]

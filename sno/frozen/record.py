@@ -151,7 +151,7 @@ class _Recorder(TorchDispatchMode):
                 return (left @ right[:, None])[..., 0] if right.ndim == 1 else (left[None] @ right)[..., 0, :]
             if name == "convolution" and args[2] is not None:
                 bias = args[2].reshape(-1, *[1] * (args[0].ndim - 2))
-                return torch.convolution(*args[:2], None, *args[3:]) + bias
+                return torch.ops.aten.convolution(*args[:2], None, *args[3:]) + bias
             return REWRITES[name](*args, **kwargs) if name in REWRITES else NotImplemented
 
     # Each of these gives the node for a result.

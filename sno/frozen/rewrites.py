@@ -78,7 +78,7 @@ def _bags(table: Tensor, rows: Tensor, firsts: Tensor, *options: Any) -> tuple[T
     return (table.T[:, rows[places]] * weights).sum(-1).T, firsts, firsts, firsts
 
 
-def _mean(x: Tensor, dims: Sequence[int] | None = None, keepdim: bool = False, dtype: Any = None) -> Tensor:
+def _mean(x: Tensor, dims: list[int] | None = None, keepdim: bool = False, dtype: Any = None) -> Tensor:
     total = x.sum(dims, keepdim)
     return total * (total.numel() / x.numel())
 

@@ -1,7 +1,7 @@
 """Made-up values for the inputs that a prepared model leaves free."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ def free_and_fixed(problem: Problem, given: Mapping[str, Any]) -> tuple[dict[str
     free, fixed = {}, {}
     for name, value in (dict.fromkeys(problem.inputs) | dict(given)).items():
         is_value = isinstance(value, str | Samples) or is_file(value) or callable(value)
-        is_value = is_value or (not isinstance(value, Mapping | list | tuple) and not np.ndim(value))
+        is_value = is_value or (not isinstance(value, Mapping | Sequence) and not getattr(value, "ndim", 0))
         if name == "geometry" and value is None:
             raise SnoError("prepare needs the one shape that it is for. Add geometry=vertices.")
         if name == "geometry" or (is_value and value is not None):

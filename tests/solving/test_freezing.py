@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 
 import sno
 from sno.cli import main
+from sno.training.quick import calibrated
 
 RELEASE = Path(__file__).parent.parent / "release" / "format1"
 X = np.linspace(-1, 1, 129)
@@ -92,6 +94,23 @@ def test_a_system_on_the_factored_path(factored):
         assert assert_as_solve(model, (X + 1) / 2, {"f": (X + 1) / 2}).shape == (5, 129, 2)
 
 
+def test_a_network_on_a_mesh_and_a_shape_that_moves(quick):
+    pytest.importorskip("netgen")
+    shape = {
+        "add": {"plate": {"rectangle": [[0, 0], [1, 1]]}},
+        "cut": {"hole": {"circle": [0.5, 0.5], "radius": "r"}},
+    }
+    problem = {"equation": "lap(u) - k*u^3 + 1 = 0", "parameters": {"k": [1, 2], "r": [0.18, 0.22]}}
+    problem |= {
+        "domain": {"shape": shape},
+        "conditions": {"sides": {"at": "boundary", "gives": "u", "equals": 1}},
+    }
+    config = {"problem": problem, "steps": {"operator": 1}, "tolerance": 0.03}
+    model = sno.Model(calibrated(config).requires_grad_(False))
+    assert np.isnan(assert_as_solve(model, scattered(model, 60), {}, {"r": 0.19})).any()
+    assert "shape moves" in model.prepare([0.1, 0.1]).obstacle
+
+
 def test_a_model_too_large_to_freeze_still_answers(factored, monkeypatch, tmp_path):
     monkeypatch.setattr("sno.frozen.affine.MOST_ENTRIES", 10)
     slow = factored.prepare([0.3, 0.6], f=0)
@@ -102,7 +121,7 @@ def test_a_model_too_large_to_freeze_still_answers(factored, monkeypatch, tmp_pa
 
 
 def test_the_file_solves_the_equation_without_sno_or_torch(tmp_path):
-    sno.load("reaction_diffusion").prepare(X, f=X).export(tmp_path / "rod.onnx")
+    pickle.loads(pickle.dumps(sno.load("reaction_diffusion").prepare(X, f=X))).export(tmp_path / "rod.onnx")
     script = """
 import sys
 sys.modules.update(sno=None, torch=None, onnx=None)

@@ -40,10 +40,10 @@ def test_peers_converge_to_the_reference(build, place, coarse, fine, gain):
 
 def test_ngsolve_and_the_prepared_model_agree_with_the_reference_on_a_given_shape():
     pytest.importorskip("ngsolve")
-    case = GivenPlane(2)
-    coarse, fine = (case.error(case.peers[0].solve(2, order=4, arcs=arcs)) for arcs in (20, 64))
+    case = GivenPlane(1)
+    coarse, fine = (case.error(case.peers[0].solve(1, order=4, arcs=arcs)) for arcs in (20, 64))
     assert 5 * fine < coarse < 0.1 and fine < 1e-3
-    assert case.error(case.prepared(sno.load("poisson"))(2)) < 0.01
+    assert case.error(case.prepared(sno.load("poisson"))(1)) < 0.01
 
 
 def test_the_search_stops_at_the_coarsest_sufficient_setting():
@@ -110,7 +110,7 @@ def test_the_command_reports_every_row_of_a_case(tmp_path, trained, capsys, monk
     flags = ["--model", f"{name}={trained(name)}", "--training-seconds", f"{name}=60", "--json", str(out)]
     assert main(["bench", "--only", name, "--count", "2", "--repeats", "1", *flags]) == 0
     rows = {(row["work"], row["against"]): row for row in json.loads(out.read_text())["rows"]}
-    assert len(rows) == 18 and all(row["figure"] > 0 for row in rows.values())
+    assert len(rows) == 20 and all(row["figure"] > 0 for row in rows.values())
     for peer in ("solve_bvp", "banded Newton"):
         row = rows["2 finetuned solves, 1-D", peer]
         assert row["peer"]["error"] <= row["ours"]["error"] < 1e-4
