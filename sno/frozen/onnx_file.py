@@ -71,7 +71,8 @@ class _Writer:
         self.batch = self.step("Shape", next(iter(graph.inputs)), end=1)
 
     def step(self, kind: str, *operands: str, **attributes: Any) -> str:
-        self.steps.append(helper.make_node(kind, operands, [name := f"/{len(self.steps)}"], **attributes))
+        name = f"/{len(self.steps)}"  # of the step too, or older runtimes give their fused steps one name
+        self.steps.append(helper.make_node(kind, operands, [name], name, **attributes))
         return name
 
     def constant(self, values: Any, dtype: Any = np.int64) -> str:
