@@ -32,6 +32,7 @@ _STALE = 12  # Krylov steps after which the factors are renewed
 _ROUNDING = 1e-7  # a step that no longer shrinks has converged, if it is this small
 _STAGES = 40
 _ON_THE_WAY = 1e-3
+_OTHER_STARTS = (1.0, 30.0, 1000.0)  # in the unknowns' units, which may be far off at first
 
 
 class Newton:
@@ -225,7 +226,7 @@ class Direct:
         return best[0], [best[1]]
 
     def _rests(self, instance: Instance) -> list[Tensor]:
-        """Constant states to start from: zero or the mean of the values that conditions give, then one."""
+        """Constant states to start from: zero or the mean of the values that conditions give, then others."""
         space = self.space
         given: list[list[Tensor]] = [[] for _ in range(space.unknowns)]
         for relation, values in zip(space.relations, instance.data, strict=True):
@@ -240,7 +241,7 @@ class Direct:
         first = torch.where(spreads > 0.1 * levels.abs(), levels, 0)
         return [
             spread(level[None], 0, 1 + len(space.axes)).expand(1, -1, *space.shape)
-            for level in (first, torch.where(levels == 0, 1, levels))
+            for level in (first, *(torch.where(levels == 0, other, levels) for other in _OTHER_STARTS))
         ]
 
     def _marched(

@@ -16,7 +16,7 @@ from sno.spaces.mesh.simplex import faces_of, labelled, simplex
 
 Plane = tuple[int, float]  # a column and a value, at which a place ends
 
-_DEGREE = {2: 5, 3: 4}  # of curved roots: that of the elements that check an answer
+_DEGREE = {2: 6, 3: 4}  # of curved roots; on an arc, an odd degree gains nothing on the even one below
 _ACROSS = {2: 5, 3: 4}  # cells along the diagonal, at least
 
 
@@ -90,7 +90,7 @@ class Modeller:
                 curvaturesafety=1.5,
                 grading=0.5 if d == 2 else 0.7,
             )
-            made.Curve(element.degree)
+            made.Curve(element.degree + 4)  # so that the nodes lie on the true surfaces
             cells, sides = (getattr(made, f"Elements{k}D")().NumPy() for k in (d, d - 1))
             nodes = np.zeros((len(cells), element.size, d))
             made.CalcElementMapping(np.ascontiguousarray(element.nodes[:, :d]), nodes)

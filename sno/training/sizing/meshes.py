@@ -29,6 +29,7 @@ _LARGEST = {2: 120_000, 3: 70_000}  # values in one linear system; the check has
 _MOST_POINTS = 6_000_000  # values at the quadrature points, at all times
 _BARGAIN = 3_000  # values
 _LEVELS = 30
+_GAIN, _IN_VAIN = 0.7, 12  # so many times the values must cut the error to this share
 _RETRIES = 3
 _BULKS = (0.6, 0.9)  # the shares of the squared changes in the cells that are halved twice, and once
 _NEAR = 4  # times the goal, from where the lesser share will do
@@ -123,9 +124,11 @@ class MeshSearch(Search):
             (halvings, pieces), reason = self._marks(space, solved, found), ""
         if reached > self._goal(space) and not reason:
             self._refine(halvings, pieces)
-            reason = self._too_large(self._space()) or "further refinement does not help" * (
-                now.level >= _LEVELS
-            )
+            size = space.size * space.unknowns
+            if reached < _GAIN * now.best[0]:
+                now.best = reached, size
+            stalled = now.level >= _LEVELS or size > _IN_VAIN * max(now.best[1], _BARGAIN)
+            reason = self._too_large(self._space()) or "further refinement does not help" * stalled
         if reached <= self._goal(space) or reason:
             self._take(mesh)
             now.cuts = cuts

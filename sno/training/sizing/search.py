@@ -51,6 +51,7 @@ class Progress:
     family: Tensor | None = None
     ended: bool = False
     mesh: dict[str, Tensor] = field(default_factory=dict)  # of a shape
+    best: tuple[float, float] = (np.inf, np.inf)  # the error and the values at a mesh's last clear gain
 
 
 class Search(ABC):
