@@ -131,7 +131,7 @@ class Conditions:
         return rest
 
     def _open(self, relation: Relation, stated: Sequence[Relation]) -> Part:
-        """On a shape, the same as one part. A condition on a pressure takes the place of one on a velocity."""
+        """On a shape, the same as one part. A condition on a pressure stands in for one on a velocity."""
         own, pairing = set(relation.owners.values()), paired(self._equations)
         for unknown in multipliers_of(self._equations):
             own |= {unknown} if own & set(self._equations[pairing.index(unknown)].owners.values()) else set()

@@ -197,7 +197,8 @@ def extremes(ranges: Ranges, formulas: list[sympy.Expr]) -> list[dict[str, float
     own = varied(ranges, formulas)
     limits.check(len(own), limits.SHAPE_NUMBERS, "problem.domain.shape: the number of ranges", "Fix some.")
     corners = itertools.product(*own.values()) if own else ()
-    return [dict(zip(own, values, strict=True)) for values in [map(np.mean, own.values()), *corners]]
+    middle = tuple((low + high) / 2 for low, high in own.values())
+    return [dict(zip(own, values, strict=True)) for values in [middle, *corners]]
 
 
 def levels_of(parts: list[Part]) -> list[sympy.Expr]:

@@ -46,8 +46,9 @@ class Places:
                 )
             if site.spans:
                 raise SnoError(
-                    f"{key}: a part of a side needs a box with two or three coordinates of space, none of them "
-                    "periodic, and cannot end in t. Take the whole side, with a formula that changes along it."
+                    f"{key}: a part of a side needs a box with two or three coordinates of space, none of "
+                    "them periodic, and cannot end in t. Take the whole side, with a formula that changes "
+                    "along it."
                 )
             self._check_inside(site.pins, key, later=False)
             ends = self.domain.ends(site.pins) if len(site.pins) == 1 else ()
@@ -86,7 +87,7 @@ class Places:
 
     def _meeting(self, text: str, key: str) -> list[Site]:
         """What the places joined by `and` have in common."""
-        found, spans = [Site()], {}
+        found, spans = [Site()], dict[str, tuple[float, float]]()
         for part in CONJUNCTION.split(text):
             if UNEQUAL.search(part):
                 for name, sense, level in inequalities(part, self.domain.coordinates, key):

@@ -28,7 +28,8 @@ class Probe:
             parts = {NORMAL + x: self._value(f"along {x}").log().sin() for x in self.space}
             return parts[name] / torch.stack(list(parts.values())).norm(dim=0)
         if name in self.ends or name.startswith(REGION):
-            return torch.lerp(*shares.new_tensor(self.ends.get(name, (0, 1))), shares)
+            low, high = shares.new_tensor(self.ends.get(name, (0, 1)))
+            return torch.lerp(low, high, shares)
         return (0.2 + shares) * torch.logspace(-2, 3, _TRIES, dtype=shares.dtype)  # kelvins too
 
     def __call__(self, formula: sympy.Expr) -> Tensor:

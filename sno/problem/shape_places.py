@@ -12,6 +12,7 @@ from sno.problem.expressions import value_of
 from sno.problem.geometry import GeometryReader
 from sno.problem.part import BOUNDARY, Part
 from sno.problem.places import CONJUNCTION, UNEQUAL, Places, Site, inequalities
+from sno.problem.syntax import words
 
 
 class ShapePlaces(Places):
@@ -63,7 +64,7 @@ class ShapePlaces(Places):
             name, equals, value = (x.strip() for x in word.replace("==", "=").partition("="))
             if UNEQUAL.search(word):
                 for x, sense, level in inequalities(word, self.domain.space, key):
-                    parts.append(Part("<" if sense == "<" else ">", word, x, self.reader.formula(level, key)))
+                    parts.append(Part("<" if sense == "<" else ">", word, x, self._level(level, key)))
             elif equals and name not in pins:
                 pins[name] = self._position(name, value, key)
             elif equals:
@@ -93,8 +94,16 @@ class ShapePlaces(Places):
     def _position(self, name: str, value: object, key: str) -> Any:
         if name not in self.domain.space:
             return super()._position(name, value, key)
-        level = self.reader.formula(value, key)
+        level = self._level(value, key)
         return float(level) if level.is_number else level
+
+    def _level(self, value: object, key: str) -> sympy.Expr:
+        if set(words(value)) & set(self.domain.coordinates):
+            raise SnoError(
+                f"{key}: a plane or a bound lies along the axes, so '{value}' cannot hold a coordinate. Name "
+                "a slanted or curved side by its piece, or by bounds that hold it alone: 'x < 1 and y > 0'."
+            )
+        return self.reader.formula(value, key)
 
     def _site(self, rim: bool, pins: Mapping[str, Any], key: str) -> Site:
         if 0 < len(pins.keys() & self.domain.space) < len(self.domain.space):

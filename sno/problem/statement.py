@@ -174,6 +174,12 @@ class Problem:
         for name, value in parameters.items():
             key = f"problem.parameters.{name}"
             keys.new_name(name, key, ())
+            for region, own in value.items() if isinstance(value, Mapping) else ():
+                if isinstance(own, list | tuple):
+                    raise SnoError(
+                        f"{key}.{region}: a range needs a name of its own. Add a parameter such as "
+                        f"{name}_{region}: {list(own)}, and write that name here."
+                    )
             if isinstance(value, list | tuple):
                 self._check_constant(value, formulas, key)
                 self.ranges[keys.input_name(name, key, ())] = keys.interval(value, self.constants, key)

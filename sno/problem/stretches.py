@@ -78,8 +78,8 @@ class Stretch:
         open_ = [problem.unknowns[j] for j in self.second if j not in found.values()]
         if len(open_) > (len(self.pressures) if len(found) else 0):
             raise SnoError(
-                f"{KEY}: {self.where} has no condition on {' or '.join(open_)}. Add one there, or for all that "
-                f"is left open, such as {{at: rest, gives: {open_[0]}_n, equals: 0}}."
+                f"{KEY}: {self.where} has no condition on {' or '.join(open_)}. Add one there, or for all "
+                f"that is left open, such as {{at: rest, gives: {open_[0]}_n, equals: 0}}."
             )
         return found
 

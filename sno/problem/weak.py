@@ -96,19 +96,19 @@ class WeakForm:
         problem = self.problem
         if problem.order(self.space) > 2:
             raise SnoError(
-                f"{KEY}: on a shape, derivatives in space go up to the second. Split the equation with one more "
-                "unknown, as lap(u) = w and lap(w) = f stand for lap(lap(u)) = f."
+                f"{KEY}: on a shape, derivatives in space go up to the second. Split the equation with one "
+                "more unknown, as lap(u) = w and lap(w) = f stand for lap(lap(u)) = f."
             )
         for condition in problem.conditions:
             if condition.order(self.space) > 1:
                 raise SnoError(
-                    f"problem.conditions.{condition.input}: on a shape, a condition holds first derivatives at "
-                    "most. Make the second one an unknown, as in w = lap(u), and give that."
+                    f"problem.conditions.{condition.input}: on a shape, a condition holds first derivatives "
+                    "at most. Make the second one an unknown, as in w = lap(u), and give that."
                 )
         if problem.order([TIME]) and not starts_of(problem.domain, problem.relations):
             raise SnoError(
-                "problem.conditions: on a shape, the start gives each unknown that has a derivative in t, and "
-                f"each lower derivative of it, as in {{at: {problem.domain.describe(START)}, gives: u}}."
+                "problem.conditions: on a shape, the start gives each unknown that has a derivative in t, "
+                f"and each lower derivative of it, as in {{at: {problem.domain.describe(START)}, gives: u}}."
             )
 
     def _split(self, index: int) -> tuple[Tested, list[sympy.Expr]]:
@@ -136,8 +136,8 @@ class WeakForm:
                 )
             if any(map(self.order, self.terms(factor).values())):
                 raise SnoError(
-                    f"{key}: on a shape, a second derivative cannot have a factor that holds a gradient. Write "
-                    "it as the divergence of a flux, as in div(a*grad(u)), with the gradient inside a."
+                    f"{key}: on a shape, a second derivative cannot have a factor that holds a gradient. "
+                    "Write it as the divergence of a flux, as in div(a*grad(u)), with the gradient inside a."
                 )
         flux = [sympy.Add(*(scale * w * part for w, part, x in parts if x == own)) for own in self.space]
         taken = sympy.Add(*map(diff, flux, self.space))

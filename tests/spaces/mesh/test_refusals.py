@@ -28,6 +28,12 @@ def hole(centre, radius, **parameters):
     [
         (held(a="x = 2.5", b="rest"), "'x = 2.5' matches nothing on the boundary .* 0 < x < 2"),
         (held(a="hol", b="rest"), "'hol' names no place.*hole"),
+        (held(a="y = x/2", b="rest"), "'x/2' cannot hold a coordinate"),
+        (held(a="y < 2*x", b="rest"), "'2\\*x' cannot hold a coordinate"),
+        (
+            {"parameters": {"k": {"plate": [1, 5]}}, "equation": "div(k*grad(u)) = 1"},
+            r"k.plate: a range needs a name of its own.* k_plate: \[1, 5\]",
+        ),
         (held(a="boundary", b="rest"), "'rest' matches nothing"),
         (held(a="plate"), "boundary of hole within 0.8 < x < 1.2 .* has no condition on u"),
         (
