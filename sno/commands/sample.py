@@ -16,7 +16,8 @@ from sno.formats.plots import check_picture, plot_prior, save_figure
 from sno.formats.shape_plot import plot_shape
 from sno.formats.write import atomic_path, check_writable, write_npz
 from sno.models.units import balanced_units
-from sno.problem.names import NORMAL
+from sno.problem.names import NORMAL, REGION
+from sno.problem.relation import Relation
 from sno.problem.statement import Problem
 from sno.sampling.pairs import POINTS, equispaced_space, pair_arrays, pair_keys
 from sno.sampling.sampler import Sampler
@@ -70,7 +71,7 @@ def run(arguments: Sequence[str]) -> None:
         write_npz(draft, arrays)
     print(f"Wrote {options.count:,} pairs to {options.out}")
     notes = {
-        key: f"  ({str(one.expression).replace(NORMAL, 'n_')}{f' at {problem.domain.describe(one.face)}' if one.face else ''})"
+        key: f"  ({_stated(problem, one)})"
         for one, (key, _) in pair_keys(space).items()
         if key not in problem.inputs
     } | dict.fromkeys(problem.fixed, "  (varies here; the config fixes it only for solving)")
@@ -133,6 +134,11 @@ def prior_figure(space: Space, seed: int, title: str) -> Figure:
     stationary = sampler.fourier and not domain.periodic and space.relations == space.problem.relations
     region = Extent(domain).region(None if vertices is None else vertices[0].double().numpy())
     return plot_prior(region, draws, kernel if stationary else None, title, space.problem.unknowns[0])
+
+
+def _stated(problem: Problem, relation: Relation) -> str:
+    text = str(relation.expression.evalf(6)).replace(NORMAL, "n_").replace(REGION, "in_")
+    return f"{text} at {problem.domain.describe(relation.face)}" if relation.face else text
 
 
 def _rows(space: Space) -> int:

@@ -54,6 +54,12 @@ def test_every_input_is_written(tmp_path, config):
         assert pairs[name].shape == ((3,) if name in problem.ranges else (3, len(points)))
 
 
+def test_a_condition_is_shown_in_plain_names(tmp_path, capsys):
+    sample(tmp_path, "two_materials", "--count", "1", "--no-plot")
+    printed = capsys.readouterr().out
+    assert "*in_copper" in printed and "*n_x" in printed and "region:" not in printed
+
+
 @pytest.mark.parametrize(
     "flags, message",
     [
