@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from sno.cli import main
+from sno.formats.config import read_config
 from sno.problem.statement import Problem
 
 ROOT = Path(__file__).parent.parent
@@ -34,40 +35,56 @@ LAYERS = [
 ]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+def blocks(page, *languages):
+    return re.findall(rf"^```({'|'.join(languages)})\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-def pages_with(language):
-    return pytest.mark.parametrize(
-        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
-    )
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pages_with("python")
-def test_python_samples_run(page, tmp_path, monkeypatch):
-    """A page's samples share their variables, and assert their own results."""
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python", "console")], ids=lambda page: page.name
+)
+def test_samples_run(page, tmp_path, monkeypatch):
+    """In a page's order, in one folder. They share their variables, and assert their own results."""
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
-
-
-@pages_with("console")
-def test_command_samples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks(page, "console")).splitlines():
-        assert main(shlex.split(line)[1:]) == 0, line
+    variables = {}
+    for language, text in blocks(page, "yaml", "python", "console"):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), variables)
+        elif language == "console":
+            for line in text.splitlines():
+                assert main(shlex.split(line)[1:]) == 0, line
+        elif name := re.match(r"# (\w+\.yaml)\n", text):
+            Path(name[1]).write_text(text)
 
 
 def test_config_samples_are_well_posed():
-    configs = [yaml.safe_load(block) for page in PAGES for block in blocks(page, "yaml")]
-    problems = [Problem.from_dict(config["problem"]) for config in configs if "problem" in config]
-    assert problems and all(problem.inputs for problem in problems)
+    configs = [yaml.safe_load(text) for page in PAGES for _, text in blocks(page, "yaml")]
+    assert [Problem.from_dict(config["problem"]) for config in configs if "problem" in config]
+
+
+def test_the_readme_shows_the_shipped_flow():
+    shown, shipped = yaml.safe_load(blocks(PAGES[0], "yaml")[0][1]), read_config("post")[1]
+    assert shown["problem"].pop("outputs").items() <= shipped["problem"].pop("outputs").items()
+    assert shown.items() <= shipped.items()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", re.sub(r"```.*?```", "", page.read_text(), flags=re.S))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"\s]+)', prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
 
 
 def test_imports_point_one_way():

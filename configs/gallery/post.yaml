@@ -16,7 +16,6 @@ problem:
     walls: {at: rest, gives: [u, v], equals: 0}
   outputs:
     drag: {integral: p*n_x - nu*u_n, over: post}
-    lift: {integral: p*n_y - nu*v_n, over: post}
     front: {value: p, at: [0.1, 0.2]}
-    back: {value: p, at: [0.3, 0.2]}
 tolerance: 1e-3
+distill: true

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sno.solving.model import Model
 
 MOST_INSTANCES = 10_000  # a row's references are held in memory
-BLIND_PROBLEMS = 82  # every family twice
+BLIND_PROBLEMS = 84  # every family twice
 
 
 def run(arguments: Sequence[str]) -> None:

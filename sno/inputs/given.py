@@ -58,8 +58,7 @@ class Inputs:
             for name, value in given.items()
         }
         for name in self.problem.shape_ranges:
-            numbers = self.readers[name].read(self._request(space, None, slice(None), 0.0, False))
-            self.shape[name] = _finite(numbers.double(), name).reshape(-1, *(1,) * len(space.axes))
+            self.shape[name] = self.number(name).reshape(-1, *(1,) * len(space.axes))
         _batch_of({name: self.readers[name].batch for name in self.problem.shape_ranges})
         for name, reader in self.readers.items():
             if isinstance(reader, Function):  # only its answer tells its batch
@@ -87,6 +86,11 @@ class Inputs:
 
     def __len__(self) -> int:
         return self.batch or 1
+
+    def number(self, name: str) -> Tensor:
+        """(1 or batch,): a ranged parameter."""
+        numbers = self.readers[name].read(self._request(self.space, None, slice(None), 0.0, False))
+        return _finite(numbers.double(), name).flatten()
 
     def outline_of(self, rows: slice) -> Outline | None:
         return self.outline if self.outline is None or len(self.outline) == 1 else self.outline[rows]

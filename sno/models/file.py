@@ -15,6 +15,7 @@ from sno import __version__
 from sno.errors import SnoError, suggestion
 from sno.models.checks import check_stored
 from sno.models.defaults import complete, space_of
+from sno.models.distilled import Distilled
 from sno.models.encoder import Encoder
 from sno.models.operator import Operator
 from sno.models.paper.encoder import PaperEncoder
@@ -25,7 +26,8 @@ from sno.spaces.mesh.mesh import Mesh
 
 FORMAT = 2
 FILE_NAME = "model.safetensors"
-_MESH = "mesh."
+_MESH, _DISTILLED = "mesh.", "distilled."
+_EXAMPLES = "encoder.family.u"
 SHIPPED = Path(__file__).parent.parent / "pretrained"
 
 
@@ -35,6 +37,7 @@ class Stored:
     name: str
     command: str  # that trained it
     examples: Sequence[Mapping[str, Any]] = ()  # those that it was sized on, where they are text and numbers
+    distilled: Distilled | None = None
 
 
 def save(
@@ -43,6 +46,7 @@ def save(
     name: str = "",
     command: str = "",
     examples: Sequence[Mapping[str, Any]] = (),
+    distilled: Distilled | None = None,
 ) -> None:
     description = {
         "format": FORMAT,
@@ -55,8 +59,9 @@ def save(
         "examples": list(examples),
     }
     tensors = {key: value.detach().cpu().contiguous() for key, value in _stored(operator).items()}
-    if operator.settings.mesh is not None:
-        tensors |= {_MESH + key: x.contiguous() for key, x in operator.settings.mesh.to_tensors().items()}
+    for prefix, part in ((_MESH, operator.settings.mesh), (_DISTILLED, distilled)):
+        if part is not None:
+            tensors |= {prefix + key: x.contiguous() for key, x in part.to_tensors().items()}
     partial = Path(f"{path}.partial")
     try:
         with partial.open("wb") as file:
@@ -69,9 +74,11 @@ def save(
 
 
 def _stored(operator: Operator) -> dict[str, torch.Tensor]:
-    """A network that was never trained is left out."""
-    trained = bool(operator.settings.steps.operator)
-    return {key: x for key, x in operator.state_dict().items() if trained or not key.startswith("network.")}
+    """A network that was never trained is left out, and examples on a mesh are kept by their nodes."""
+    trained, state = bool(operator.settings.steps.operator), operator.state_dict()
+    if operator.space.weak and _EXAMPLES in state:
+        state[_EXAMPLES] = operator.basis.coefficients(state[_EXAMPLES])
+    return {key: x for key, x in state.items() if trained or not key.startswith("network.")}
 
 
 def locate(source: str | Path) -> Path:
@@ -108,11 +115,18 @@ def read(source: str | Path) -> Stored:
             tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118  (not a dict)
         if not all(values.isfinite().all() for values in tensors.values()):
             raise ValueError("weights that are not finite")
+        distilled = Distilled(**own) if (own := _taken(tensors, _DISTILLED)) else None
+        operator = _rebuild(description, tensors)
+        if distilled is not None:
+            row = distilled(torch.zeros(1, len(operator.problem.ranges), dtype=torch.float64))
+            if row.shape != (1, operator.basis.total + len(operator.problem.outputs)):
+                raise ValueError("a distilled model of another basis")
         return Stored(
-            _rebuild(description, tensors),
+            operator,
             str(description["name"]),
             str(description["command"]),
             [dict(one) for one in description.get("examples", ())],
+            distilled,
         )
     except SnoError as error:
         raise SnoError(f"{path}: {error}") from None
@@ -132,19 +146,24 @@ def read(source: str | Path) -> Stored:
         ) from None
 
 
+def _taken(tensors: dict[str, torch.Tensor], prefix: str) -> dict[str, torch.Tensor]:
+    return {key.removeprefix(prefix): tensors.pop(key) for key in list(tensors) if key.startswith(prefix)}
+
+
 def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> Operator:
     problem = Problem.from_dict(description["problem"], check=False)
     settings = Settings.from_dict(description["settings"])
     settings.operator.linear_path = settings.operator.linear_path or "dense"  # the only one at first
     if problem.domain.geometry:
-        keys = [key for key in tensors if key.startswith(_MESH)]
-        settings.mesh = Mesh.from_tensors({key.removeprefix(_MESH): tensors.pop(key) for key in keys})
+        settings.mesh = Mesh.from_tensors(_taken(tensors, _MESH))
     settings = complete(problem, settings)
     check_stored(space_of(problem, settings), settings, sum(map(torch.numel, tensors.values())))
     if settings.finetune.method == "lbfgs" and "norm" not in description["settings"]["finetune"]:
         settings.finetune.norm = "strong"  # the only norm that the file's writer had
     with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
         encoder = (PaperEncoder if settings.encoder.architecture == "paper" else Encoder)(problem, settings)
+        if encoder.space.weak and _EXAMPLES in tensors:
+            tensors[_EXAMPLES] = encoder.basis.unknowns(tensors[_EXAMPLES])
         # The linear path's shape follows from the basis, so that is loaded first.
         prefix = "encoder."
         encoder.load_state_dict(

@@ -30,6 +30,7 @@ from sno.models.linear import LinearPath
 from sno.problem.domain import TIME
 from sno.problem.statement import Problem
 from sno.solving.answer import Answer
+from sno.solving.compact import Compact
 from sno.solving.contraction import contract
 from sno.solving.series import grid_points
 
@@ -56,13 +57,25 @@ def prepare(model: "Model", points: Any, given: Mapping[str, Any], network: bool
 
     def unfrozen(values: Tensors) -> Tensors:
         varied = {name: one.given(values[name]) for name, one in free.items()}
-        return {output: model.solve(finetune=False, **fixed, **varied)(where).reshape(-1, *shape)}
+        solution = model.solve(finetune=False, **fixed, **varied)
+        return {output: solution(where).reshape(-1, *shape)}
+
+    def distilled(compact: Compact, values: Tensors) -> Tensors:
+        found, named = compact(values)
+        own = {name + "_" * (name in (output, *free)): x for name, x in named.items()}
+        return {output: found.reshape(-1, *shape), **own}
 
     with torch.no_grad():
         expected = unfrozen(examples)[output]
     outside = expected.isnan().all(0).reshape(len(where), -1).all(1)
     if outside.all():
         raise SnoError("points: none lies in the domain. Check their units and the order of the columns.")
+    if model.is_distilled_for(given):
+        try:
+            compact = Compact(model, where, {name: inputs.number(name).detach() for name in fixed})
+        except Unfreezable as reason:
+            return Prepared(unfrozen, examples, notes, str(reason))
+        return Prepared(functools.partial(distilled, compact), examples, notes)
     if moving := [name for name in problem.shape_ranges if name in free]:
         remedy = f"Fix {', '.join(moving)}, or train with `distill: true`"
         return Prepared(unfrozen, examples, notes, f"its shape moves with the inputs. {remedy}")

@@ -1,6 +1,6 @@
 """A trained model, as users hold it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from torch import Tensor
 from sno.errors import SnoError
 from sno.inputs.given import Inputs
 from sno.models import file
+from sno.models.distilled import Distilled, shares_of
 from sno.models.operator import Operator
 from sno.solving.devices import usable_device
 from sno.solving.finetune import refine
@@ -29,6 +30,7 @@ class Model:
         self.operator, self.name, self.command, self._linear = operator, name, command, linear
         self.problem = operator.problem
         self.examples: Sequence[Mapping[str, Any]] = ()  # that it was sized on
+        self.distilled: Distilled | None = None
 
     def __repr__(self) -> str:
         equation = self.problem.to_dict()["equation"]
@@ -42,7 +44,8 @@ class Model:
         """Solves one instance or a batch.
 
         Args:
-            finetune: Refine the coefficients on the equation. False is one forward pass.
+            finetune: Refine the coefficients on the equation. False is one forward pass, of the
+                distilled model if there is one.
             until: Continue past the trained window, to this time.
             inputs: By name: a number, a formula, a function of all the coordinates, a file, `Samples`,
                 or a 1-D array of constants. `geometry` is the boundary's vertices.
@@ -52,12 +55,29 @@ class Model:
         shifts = window_shifts(self.operator.space, until)
         given = Inputs(self.operator.space, inputs, until)
 
-        def predict(instance: Instance, rows: slice, window: int) -> Tensor:
-            return self.coefficients(instance, finetune)
+        compact = self._compact(given) if self.is_distilled_for(inputs) else None
 
-        coefficients = Marcher(self.operator).march(len(given), shifts, given.read, predict)
+        def predict(instance: Instance, rows: slice, window: int) -> Tensor:
+            if compact is None or window:  # a later window starts from a state, which is no number
+                return self.coefficients(instance, finetune)
+            guess = compact[rows].to(self.operator.device)
+            return refine(self.operator, instance, guess.detach()) if finetune else guess
+
+        if compact is not None and not finetune and len(shifts) == 1:
+            coefficients = compact[:, None]
+        else:
+            coefficients = Marcher(self.operator).march(len(given), shifts, given.read, predict)
         given.forget()
         return Solution(self.operator, given, shifts, coefficients, finetune)
+
+    def is_distilled_for(self, names: Iterable[str]) -> bool:
+        """It knows the ranges alone, and not another value for what a condition `equals`."""
+        return self.distilled is not None and set(names) <= self.problem.ranges.keys()
+
+    def _compact(self, given: Inputs) -> Tensor:
+        assert self.distilled is not None
+        numbers = {name: given.number(name).expand(len(given)) for name in self.problem.ranges}
+        return self.distilled(shares_of(self.problem.ranges, numbers))[:, : self.operator.basis.total]
 
     def prepare(self, points: Any, /, **inputs: Any) -> "Prepared":
         """Freezes the zero-shot pass for fixed points, within the trained window.
@@ -87,5 +107,5 @@ def load(source: str | Path, device: str | torch.device = "cpu") -> Model:
     device = usable_device(device)
     stored = file.read(source)
     model = Model(stored.operator.to(device), stored.name, stored.command)
-    model.examples = stored.examples
+    model.examples, model.distilled = stored.examples, stored.distilled
     return model

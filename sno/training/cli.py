@@ -17,6 +17,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from sno.errors import SnoError
 from sno.models.checks import check_entries
 from sno.models.defaults import chosen_path, complete
+from sno.models.distilled import check_distillable
 from sno.problem.statement import Problem
 from sno.settings import EncoderSettings, FinetuneSettings, OperatorSettings, Settings, Steps
 from sno.training.allocation import check_ranks
@@ -83,6 +84,7 @@ class FitCLI(LightningCLI):
         add(
             "--tolerance", type=OpenUnitInterval | None, help="The error that the examples are to meet; 1e-3."
         )
+        add("--distill", type=bool, default=False, help="Fit a compact model to solved draws of the ranges.")
         add("--reuse_encoder", type=str | None, help="Take the trained encoder from this run folder.")
         interval = (
             "Time between checkpoints. Null means a minute, or 25 times what one takes if that is longer."
@@ -164,6 +166,10 @@ class FitCLI(LightningCLI):
             steps = settings.steps.operator
             RunFolder(reused).continued(settings)
             settings.steps.operator = steps
+        if options.distill:
+            check_distillable(problem)
+            if settings.steps.operator is None and not RunFolder(run_dir).has_network():
+                settings.steps.operator = 0  # the compact model takes the network's place
         check_entries(settings)
         if search := search_for(problem, settings, examples, bool(stated)):
             settings.operator.linear_path = chosen_path(problem, settings, sized=True)
@@ -175,6 +181,7 @@ class FitCLI(LightningCLI):
             "name": name,
             "problem": problem.to_dict(),
             **stated,
+            **({"distill": True} if options.distill else {}),
             "seed": int(options.seed),
             "reuse_encoder": options.reuse_encoder,
             **settings.to_dict(),
@@ -197,6 +204,7 @@ class FitCLI(LightningCLI):
             search=search,
             examples=examples,
             tolerance=tolerance,
+            distill=options.distill,
             # As it will be read back.
             config=yaml.safe_load(yaml.dump(config, Dumper=_Dumper, sort_keys=False)),
         )

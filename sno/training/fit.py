@@ -114,7 +114,7 @@ def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> No
         with tracking(plan, folder, trainer.is_global_zero) as loggers:
             stages = Stages(cli, plan, folder, loggers, request)
             operator = stages.operator(stages.encoder())
-            results = stages.results
+            distilled, results = stages.distilled(operator), stages.results
             on_rank_zero(
                 trainer,
                 lambda: save(
@@ -123,6 +123,7 @@ def _run(cli: FitCLI, plan: Plan, folder: RunFolder, request: StopRequest) -> No
                     name=plan.name,
                     command=plan.command,
                     examples=portable(plan.examples),
+                    distilled=distilled,
                 ),
             )
             on_rank_zero(trainer, lambda: folder.finish(stages.results))

@@ -47,6 +47,7 @@ class RunFolder:
         self.sizing = root / "encoder" / "sizing.ckpt"
         self.sized = root / "sized.yaml"  # the settings that sizing chose
         self.trained_encoder = root / "encoder" / "trained.ckpt"
+        self.draws = root / "draws"  # those that distilling has solved
         self._lock = FileLock(root / ".lock")  # the system lets go of it when the job dies
 
     def checkpoint(self, stage: str) -> Path:
@@ -61,6 +62,11 @@ class RunFolder:
             settings.operator.linear_path = settings.operator.linear_path or "dense"
         if settings.steps.operator is None and (began.get("steps") or {}).get("operator") == _LINEAR_STEPS:
             settings.steps.operator = _LINEAR_STEPS
+
+    def has_network(self) -> bool:
+        """Whether a run has begun here that did not ask to go without one."""
+        begun = self.config.is_file() and any(path.exists() for path in self._work())
+        return begun and (read_config(self.config)[1].get("steps") or {}).get("operator") != 0
 
     def _work(self) -> list[Path]:
         return [self.model, self.trained_encoder, self.checkpoint("encoder"), self.checkpoint("operator")]
@@ -148,12 +154,14 @@ class RunFolder:
         if config["reuse_encoder"]:
             changes.pop("steps.encoder", None)  # a borrowed encoder does not train
         raised = [
-            key for key, (old, new) in changes.items() if key.startswith("steps.") and (new or 0) > (old or 0)
+            key
+            for key, (old, new) in changes.items()
+            if key.startswith(("steps.", "distill")) and (new or 0) > (old or 0)
         ]
         if refused := {key: change for key, change in changes.items() if key not in raised}:
             raise SnoError(
                 f"{self.root} holds a run with a different config: {_describe(refused)}. "
-                "Only the step counts may change, and only upwards. "
+                "Only the step counts may change, and only upwards, and distill may be added. "
                 "Choose another run_dir, or delete this one to start again."
             )
         first_network = "steps.operator" in raised and before["steps"]["operator"] == 0
@@ -183,6 +191,7 @@ class RunFolder:
         self.results.unlink(missing_ok=True)
         if not encoder_changes:
             return
+        shutil.rmtree(self.draws, ignore_errors=True)  # they are coefficients of the old basis
         if self.checkpoint("operator").exists():
             shelf.mkdir(parents=True, exist_ok=True)
             self.checkpoint("operator").replace(shelf / "operator.ckpt")

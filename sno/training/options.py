@@ -45,4 +45,5 @@ class Plan:
     search: type[Search] | None
     examples: Sequence[Mapping[str, Any]]  # empty where nothing is to be sized
     tolerance: float | None
+    distill: bool
     config: dict[str, Any]  # all of the above and the Trainer's options, in a config file's form

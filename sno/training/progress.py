@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from sno.training.console import writing_to
 
+_STAGES = ("sizing", "encoder", "operator", "distilling")
 _ROWS = {
     "encoder/error": "basis alone",
     "operator/linear": "linear path",
@@ -84,7 +85,7 @@ class StepBar(ProgressBar):
 
 def closing_table(results: Mapping[str, Any], model: Path) -> str:
     lines = ["", f"{'stage':14}{'steps':>10}{'time':>12}"]
-    for stage in ("sizing", "encoder", "operator")["sizing/steps" not in results :]:
+    for stage in (name for name in _STAGES if f"{name}/steps" in results):
         steps, seconds = results[f"{stage}/steps"], results[f"{stage}/seconds"]
         lines.append(f"{stage:14}{steps:10.0f}{_duration(seconds):>12}")
     if "operator/linear" in results:
@@ -92,8 +93,7 @@ def closing_table(results: Mapping[str, Any], model: Path) -> str:
         lines += [f"{label:14}{100 * results[key]:20.3g} %" for key, label in _ROWS.items() if key in results]
     if "operator/finetuned" in results:
         lines.append(f"{'finetuned':14}{100 * results['operator/finetuned']:20.3g} %  (on fewer draws)")
-    if "sizing/summary" in results:
-        lines += ["", results["sizing/summary"]]
+    lines += [x for name in _STAGES if (text := results.get(f"{name}/summary")) for x in ("", text)]
     if results["operator/steps"] and results["operator/zero_shot"] == results["operator/linear"]:
         lines.append("The network did not improve on the linear path, so the model leaves it out.")
     return "\n".join([*lines, "", f"The model is in {model}"])

@@ -69,13 +69,18 @@ def _shared(result: Result | None, failure: str | None) -> Result:
 def on_every_rank(trainer: Trainer, action: Callable[[], Result]) -> Result:
     """Run `action`, which must not involve other ranks. If it fails on one, every rank gets that error."""
     result, failure = _attempt(action)
-    failures = [failure] * trainer.world_size
-    if trainer.world_size > 1:
-        torch.distributed.all_gather_object(failures, failure)
-    for rank, failure in enumerate(failures):
-        if failure is not None:
-            raise SharedError(from_rank(rank, failure))
+    for rank, message in enumerate(gathered(trainer, failure)):
+        if message is not None:
+            raise SharedError(from_rank(rank, message))
     return result  # type: ignore[return-value]
+
+
+def gathered(trainer: Trainer, own: Result) -> list[Result]:
+    """Every rank's, in their order."""
+    found = [own] * trainer.world_size
+    if trainer.world_size > 1:
+        torch.distributed.all_gather_object(found, own)
+    return found
 
 
 def _attempt(action: Callable[[], Result]) -> tuple[Result | None, str | None]:

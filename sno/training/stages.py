@@ -1,7 +1,7 @@
-"""The two stages, each of which starts afresh, resumes, or finds that it has already ended."""
+"""The stages, each of which starts afresh, resumes, or finds that it has already ended."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -12,19 +12,21 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import Logger
 
 from sno.models.build import build_encoder, build_operator
+from sno.models.distilled import Distilled
 from sno.models.trainable import FunctionEncoder, OperatorTransformer
 from sno.sampling.data import SamplerDataModule
 from sno.settings import derived
 from sno.training.callbacks import Calibration, FinetuningCallback, Throughput
 from sno.training.checkpoints import Checkpointer, largest_over_ranks, read_checkpoint, write_checkpoint
 from sno.training.cli import FitCLI
+from sno.training.distilling import Chunk, Distiller
 from sno.training.folder import RunFolder
 from sno.training.loggers import guarded
 from sno.training.options import Plan
 from sno.training.pictures import Pictures
-from sno.training.ranks import announce, on_every_rank, on_rank_zero, patiently_on_rank_zero
+from sno.training.ranks import announce, gathered, on_every_rank, on_rank_zero, patiently_on_rank_zero
 from sno.training.signals import Stopped, StopRequest
-from sno.training.sizing.search import Search
+from sno.training.sizing.search import DEFAULT_TOLERANCE, Search
 
 _LARGE = 5000  # values on the grid, past which a model without a network is not finetuned in validation
 
@@ -67,7 +69,7 @@ class Stages:
         on_rank_zero(trainer, lambda: self.folder.record_sized(self.plan.settings))
         self.results |= {"sizing/steps": search.progress.level, "sizing/seconds": time.monotonic() - began}
         self.results["sizing/summary"] = search.progress.summary
-        if self.plan.settings.steps.operator:  # else the closing table follows at once
+        if self.plan.settings.steps.operator or plan.distill:  # else the closing table follows at once
             announce(trainer, search.progress.summary)
         return search
 
@@ -108,6 +110,41 @@ class Stages:
         operator.finish(islice(data.dataset("validation"), int(trainer.limit_val_batches)))
         self._close(trainer, checkpointer, operator, data)
         return operator
+
+    def distilled(self, operator: OperatorTransformer) -> Distilled | None:
+        if not self.plan.distill:
+            return None
+        trainer, began = self.cli.trainer, time.monotonic()
+        distiller = Distiller(operator, self.plan.tolerance or DEFAULT_TOLERANCE, self.plan.seed)
+        found = distiller.run(self._shared_out, partial(on_rank_zero, trainer), partial(announce, trainer))
+        self.results |= {"distilling/steps": found.draws, "distilling/seconds": time.monotonic() - began}
+        self.results |= {"distilling/error": found.error, "distilling/summary": found.summary}
+        return found.distilled
+
+    def _shared_out(self, numbers: Sequence[int], solve: Callable[[int], Chunk]) -> list[Chunk]:
+        """Each rank solves one chunk at a time, and rank 0 saves them."""
+        trainer, paths = (
+            self.cli.trainer,
+            {number: self.folder.draws / f"{number}.ckpt" for number in numbers},
+        )
+
+        def saved() -> dict[int, Chunk]:
+            self.folder.draws.mkdir(exist_ok=True)
+            return {number: read_checkpoint(path) for number, path in paths.items() if path.exists()}
+
+        def take(group: Sequence[int]) -> None:
+            own = group[trainer.global_rank :][:1]
+            mine = on_every_rank(trainer, lambda: {number: solve(number) for number in own})
+            found.update(pair for one in gathered(trainer, mine) for pair in one.items())
+            on_rank_zero(
+                trainer, lambda: [write_checkpoint(found[number], paths[number]) for number in group]
+            )
+
+        found = on_rank_zero(trainer, saved)
+        while missing := [number for number in numbers if number not in found]:
+            self._stop_if_asked(f"during distilling, whose draws are saved in {self.folder.draws}")
+            take(missing[: trainer.world_size])
+        return [found[number] for number in numbers]
 
     def _train(
         self, module: LightningModule, data: SamplerDataModule, steps: int, callbacks: Sequence[Callback]

@@ -63,7 +63,7 @@ def assess(
     in_time = audit.in_time.norm(dim=1)
     error = errors[:-1].norm(dim=0).maximum(in_time).hypot(errors[-1])
     bound = bounds[:-1].norm(dim=0).maximum(_SAFETY["time"] * in_time).hypot(bounds[-1])
-    size, variation = _sizes(audit.basis, audit.best)
+    size, variation = sizes_of(audit.basis, audit.best)
     excess, worst = (bound / variation).nan_to_num(nan=torch.inf).max(1)
     doubtful = (excess > TRUSTED_ERROR) & ~audit.flags[
         UNCONVERGED
@@ -99,7 +99,7 @@ def assess(
     )
 
 
-def _sizes(basis: Basis, best: Tensor) -> tuple[Tensor, Tensor]:
+def sizes_of(basis: Basis, best: Tensor) -> tuple[Tensor, Tensor]:
     """(instances, unknowns): the norm, and that of the variation about the mean, which a base cannot hide."""
     one = basis.project(best.new_ones(1, *basis.space.shape))[0]
     means = (best.unflatten(2, (-1, basis.size)) @ one).mean(1)

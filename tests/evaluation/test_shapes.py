@@ -34,7 +34,9 @@ def gauss(low, high, count=6):
 @pytest.mark.parametrize("name", shapes.SUITES)
 def test_the_configs_choose_no_sizes(name):
     config = read_config(f"gallery/{name}")[1]
-    assert set(config) - {"examples"} == {"problem", "tolerance"} and "prior" not in config["problem"]
+    assert (
+        set(config) - {"examples", "distill"} == {"problem", "tolerance"} and "prior" not in config["problem"]
+    )
 
 
 def test_a_missing_ngsolve_is_explained(monkeypatch):

@@ -10,6 +10,7 @@ from typing import Any
 
 from sno.errors import SnoError
 from sno.evaluation.bench.case import Case, Search
+from sno.evaluation.bench.channel import Channel
 from sno.evaluation.bench.line import Line
 from sno.evaluation.bench.nodes import node_rows
 from sno.evaluation.bench.plane import GivenPlane, Plane
@@ -37,6 +38,7 @@ class Subject:
     scaling_count: int | None = None
     against_fno: bool = False
     prepared: Sequence[float] = ()  # the speed-ups of one prepared solve
+    prepared_batch: float | None = None
     given: Callable[..., Case] | None = None  # the case for those, if it is another
 
 
@@ -56,6 +58,7 @@ SUBJECTS = {
     ),
     "sine_gordon": Subject(Wave, Wave.label, 100, {False: [5]}, against_fno=True, prepared=[1]),
     "viv": Subject(Riser, Riser.label, 100, {False: []}),
+    "post": Subject(Channel, Channel.label, 1000, {}, prepared=[300], prepared_batch=2000),
 }
 AUTOGRAD_NODES, AUTOGRAD_GOAL = 30, 200
 SAMPLING_SHARE = 30
@@ -93,7 +96,7 @@ class Bench:
                 model.operator, SUBJECTS[name].label.partition(",")[0], SAMPLING_SHARE, self.watch
             )
 
-        return self._with_models("the training step", self.names, rows)
+        return self._with_models("the training step", self._trained(), rows)
 
     def solve(self) -> Iterator[Result]:
         def rows(name: str, model: Model) -> Iterator[Result]:
@@ -102,7 +105,7 @@ class Bench:
                     goal = goals[place] if place < len(goals) else None
                     yield from solve_row(search, model, finetune, goal, self._training(name))
 
-        return self._with_models("the solves", self.names, rows)
+        return self._with_models("the solves", self._trained(), rows)
 
     def prepared(self) -> Iterator[Result]:
         def rows(name: str, model: Model) -> Iterator[Result]:
@@ -110,7 +113,9 @@ class Bench:
             searches = self._build_searches(name, subject.given) if subject.given else self._searches(name)
             solve = searches[0].case.prepared(model)
             for search, goal in zip(searches, subject.prepared, strict=True):
-                yield from rows_of(search, solve, "prepared", None, goal, self._training(name))
+                yield from rows_of(
+                    search, solve, "prepared", subject.prepared_batch, goal, self._training(name)
+                )
 
         names = tuple(name for name in self.names if SUBJECTS[name].prepared)
         return self._with_models("the prepared solves", names, rows)
@@ -139,6 +144,10 @@ class Bench:
         for name in self.names:
             if SUBJECTS[name].against_fno:
                 yield fno_row(_config(name), SUBJECTS[name].label, self.fno_seconds, FNO_GOAL)
+
+    def _trained(self) -> tuple[str, ...]:
+        """Those with a network, and not a distilled model."""
+        return tuple(name for name in self.names if SUBJECTS[name].goals)
 
     def _with_models(
         self, what: str, names: tuple[str, ...], rows: Callable[[str, Model], Iterator[Result]]

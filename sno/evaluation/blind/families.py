@@ -47,6 +47,7 @@ FAMILIES: tuple[Callable[[Dice], Trial], ...] = (
     shaped.drilled_plate,
     shaped.drum,
     shaped.electrode,
+    sized.distilled_front,
 )
 
 

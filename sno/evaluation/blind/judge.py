@@ -12,12 +12,16 @@ from sno.evaluation.blind.families import generate
 from sno.evaluation.rows import relative_errors
 from sno.evaluation.stress.verdicts import FINETUNING
 from sno.solving.model import Model
+from sno.training.distilling import Distiller
 from sno.training.quick import calibrated
 
 
 def quick_model(config: dict[str, Any], device: str | torch.device = "cpu") -> Model:
-    """A basis and a linear path. The network is untrained."""
-    return Model(calibrated(config).requires_grad_(False).eval().to(device))
+    """A basis and a linear path, and a distilled model if the config asks. The network is untrained."""
+    model = Model(calibrated(config).requires_grad_(False).eval().to(device))
+    if config.get("distill"):
+        model.distilled = Distiller(model.operator, config["tolerance"]).run().distilled
+    return model
 
 
 def errors_of(values: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

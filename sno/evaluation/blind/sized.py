@@ -105,3 +105,23 @@ def layered_wall(dice: Dice) -> Trial:
     inputs = {"f": lambda x: -w * np.sin(w * x + phase), "outside": answer}
     examples = [{"f": f"{n}*cos({n}*x/{depth})/{depth}", "outside": depth / inner} for n in (2, 6)]
     return Trial(problem, inputs, answer, examples=examples, tolerance=_tolerance(dice))
+
+
+def distilled_front(dice: Dice) -> Trial:
+    """Burgers' standing front, distilled over its height and place, and asked inside and outside those."""
+    viscosity, reach, strange = dice.size(0.02, 0.2), dice.size(0.1, 0.5), _strangeness(dice)
+    height, place = 0.6 * 4**strange, reach * dice.values(-1, 1) * (1 + strange)
+
+    def answer(x: Array) -> Array:
+        return -height * np.tanh(height * (x - place) / (2 * viscosity))
+
+    front = f"-a*tanh(a*(x - c)/(2*{viscosity}))"
+    problem = {
+        "equation": f"u*u_x - {viscosity}*u_xx + 4*u = 4*({front})",
+        "unknowns": ["u"],
+        "domain": {"x": [-1, 1]},
+        "parameters": {"a": [0.5, 1.2], "c": [-reach, reach]},
+        "conditions": {"ends": given("boundary") | {"equals": front}},
+    }
+    inputs = {"a": height[:, 0], "c": place[:, 0]}
+    return Trial(problem, inputs, answer, tolerance=_tolerance(dice), distill=True)

@@ -27,6 +27,7 @@ class Trial:
     until: float | None = None
     examples: Sequence[dict[str, Any]] = ()  # with these or a tolerance, the model sizes itself
     tolerance: float | None = None
+    distill: bool = False
     box: dict[str, Any] = field(default_factory=dict)  # the intervals around a shape
     inside: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None  # whether x, y lies in it
 
@@ -37,7 +38,7 @@ class Trial:
 
     @property
     def config(self) -> dict[str, Any]:
-        sizing = {"examples": list(self.examples), "tolerance": self.tolerance}
+        sizing = {"examples": list(self.examples), "tolerance": self.tolerance, "distill": self.distill}
         stated: dict[str, Any] = {**sizing, "encoder": {"grid": self.grid} if self.grid else None}
         if any(sizing.values()):
             stated["steps"] = {"operator": 0}  # the judge trains no network

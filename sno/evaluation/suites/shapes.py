@@ -94,7 +94,8 @@ def post(settings: Settings) -> Suite:
 
     def coefficients(solution: Any) -> list[float]:
         front, back = solution["p"](np.array([[0.15, 0.2], [0.25, 0.2]]))
-        return [*(2 * solution.outputs[name] / (0.2**2 * 0.1) for name in ("drag", "lift")), front - back]
+        forces = solution.outputs["drag"], solution.integral("p*n_y - nu*v_n", over="post")
+        return [*(2 * force / (0.2**2 * 0.1) for force in forces), front - back]
 
     known = cached(
         lambda: {"values": solve(slice(0, count), 1), "finer": solve(slice(0, 1), 2)}, count, settings.seed

@@ -17,6 +17,10 @@ from sno.spaces.mesh.simplex import faces_of, labelled, simplex
 Plane = tuple[int, float]  # a column and a value, at which a place ends
 
 _DEGREE = {2: 6, 3: 4}  # of curved roots; on an arc, an odd degree gains nothing on the even one below
+# Roots meet at an angle of about 50 times their gap, and no halving mends that corner.
+_GAP = {2: 1e-6, 3: 1e-3}
+_PINCHED = 0.1  # of its mean Jacobian, as where two faces of a cell lie on one smooth surface
+_SAFETIES = (1.5, 2.2, 3.3, 5.0)  # cells along a radius of curvature
 _ACROSS = {2: 5, 3: 4}  # cells along the diagonal, at least
 
 
@@ -81,19 +85,12 @@ class Modeller:
                 bodies = [
                     self._as(part, self._cells(one)[0].name) for one, part in halves if self._cells(part)
                 ]
-        element = simplex(d, _DEGREE[d])
         try:
-            made = self.occ.OCCGeometry(self.occ.Glue(bodies), dim=d).GenerateMesh(
-                maxh=np.clip(
-                    np.ptp(geometry.box, axis=1).min() / self.size / (4 - d), 1 / 30, 1 / _ACROSS[d]
-                ),
-                curvaturesafety=1.5,
-                grading=0.5 if d == 2 else 0.7,
-            )
-            made.Curve(element.degree + 4)  # so that the nodes lie on the true surfaces
+            for safety in _SAFETIES:
+                made, nodes, sound = self._curved(self.occ.Glue(bodies), safety)
+                if sound:
+                    break
             cells, sides = (getattr(made, f"Elements{k}D")().NumPy() for k in (d, d - 1))
-            nodes = np.zeros((len(cells), element.size, d))
-            made.CalcElementMapping(np.ascontiguousarray(element.nodes[:, :d]), nodes)
             regions, labels = (np.array(made.GetRegionNames(dim=k)) for k in (d, d - 1))
             regions, labels = regions[cells["index"] - 1], labels[sides["index"] - 1]
             vertices = cells["nodes"][:, : d + 1] - 1
@@ -109,6 +106,24 @@ class Modeller:
         places |= {name: uncut & (regions == name)[:, None] for name in geometry.regions}
         inside = [regions == name for name in geometry.regions]
         return Mesh.of(vertices, nodes * self.size, inside, [places[name] for name in geometry.places])
+
+    def _curved(self, shape: Any, safety: float) -> tuple[Any, np.ndarray, bool]:
+        """Netgen's mesh, its cells' nodes, and whether those cells follow the shape without pinching."""
+        d, thinnest = self.dimension, np.ptp(self.geometry.box, axis=1).min() / self.size
+        made = self.occ.OCCGeometry(shape, dim=d).GenerateMesh(
+            maxh=np.clip(thinnest / (4 - d), 1 / 30, 1 / _ACROSS[d]),
+            curvaturesafety=safety,
+            grading=0.5 if d == 2 else 0.7,
+        )
+        element = simplex(d, _DEGREE[d])
+        made.Curve(element.degree + 4)  # so that the nodes lie on the true surfaces
+        places = np.vstack([element.nodes, simplex(d, element.degree - 1).nodes])
+        found = np.zeros((len(getattr(made, f"Elements{d}D")()), len(places), d))
+        made.CalcElementMapping(np.ascontiguousarray(places[:, :d]), found)
+        nodes = found[:, : element.size]
+        gaps = np.abs(element.values(places) @ nodes - found).max((1, 2)) / np.ptp(nodes, axis=1).max(1)
+        volumes = np.linalg.det(np.einsum("aqn,end->eqad", element.gradients(places), nodes))
+        return made, nodes, gaps.max() < _GAP[d] and (volumes.T / volumes.mean(1)).min() > _PINCHED
 
     def _bodies(self, values: Mapping[str, float]) -> list[Any]:
         """What is left of each added piece, after the later ones and the cuts."""

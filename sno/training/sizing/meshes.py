@@ -126,7 +126,7 @@ class MeshSearch(Search):
             self._refine(halvings, pieces)
             size = space.size * space.unknowns
             if reached < _GAIN * now.best[0]:
-                now.best = reached, size
+                now.best = float(reached), size
             stalled = now.level >= _LEVELS or size > _IN_VAIN * max(now.best[1], _BARGAIN)
             reason = self._too_large(self._space()) or "further refinement does not help" * stalled
         if reached <= self._goal(space) or reason:

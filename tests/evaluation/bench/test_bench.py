@@ -7,6 +7,7 @@ import torch
 import sno
 from sno.cli import main
 from sno.evaluation.bench.case import Case, Peer, Search
+from sno.evaluation.bench.channel import Channel
 from sno.evaluation.bench.line import Line
 from sno.evaluation.bench.plane import GivenPlane, Plane, probe
 from sno.evaluation.bench.results import format_results
@@ -44,6 +45,13 @@ def test_ngsolve_and_the_prepared_model_agree_with_the_reference_on_a_given_shap
     coarse, fine = (case.error(case.peers[0].solve(1, order=4, arcs=arcs)) for arcs in (20, 64))
     assert 5 * fine < coarse < 0.1 and fine < 1e-3
     assert case.error(case.prepared(sno.load("poisson"))(1)) < 0.01
+
+
+def test_ngsolve_and_the_shipped_flow_agree_with_the_reference():
+    pytest.importorskip("ngsolve")
+    case = Channel(1)
+    coarse, fine = (case.error(case.peers[0].solve(1, order=4, size=size)) for size in (0.3, 0.1))
+    assert 5 * fine < coarse < 0.1 and case.error(case.prepared(sno.load("post"))(1)) < 1e-3
 
 
 def test_the_search_stops_at_the_coarsest_sufficient_setting():
@@ -110,7 +118,7 @@ def test_the_command_reports_every_row_of_a_case(tmp_path, trained, capsys, monk
     flags = ["--model", f"{name}={trained(name)}", "--training-seconds", f"{name}=60", "--json", str(out)]
     assert main(["bench", "--only", name, "--count", "2", "--repeats", "1", *flags]) == 0
     rows = {(row["work"], row["against"]): row for row in json.loads(out.read_text())["rows"]}
-    assert len(rows) == 20 and all(row["figure"] > 0 for row in rows.values())
+    assert len(rows) == 21 and all(row["figure"] > 0 for row in rows.values())
     for peer in ("solve_bvp", "banded Newton"):
         row = rows["2 finetuned solves, 1-D", peer]
         assert row["peer"]["error"] <= row["ours"]["error"] < 1e-4

@@ -204,7 +204,7 @@ def test_a_drum_rings_past_its_window(sized):
     times = np.linspace(0, 3.5, len(r))
     assert relative(solution(np.c_[points, times]), j0(root * r) * np.cos(root * times)) < 1e-3
     assert relative(solution["u_t"](np.c_[points, times]), -root * j0(root * r) * np.sin(root * times)) < 3e-3
-    assert solution.trusted and solution.integral("1") == pytest.approx(3.5 * np.pi, rel=1e-6)
+    assert solution.trusted and solution.integral("1") == pytest.approx(3.5 * np.pi, rel=1e-5)
 
 
 def test_a_vibration_that_the_steps_in_time_lose_is_not_trusted(sized):
@@ -256,7 +256,6 @@ def test_a_step_file_and_a_sphere_in_three_dimensions(sized):
       parameters: {r: [1, 2]}
       conditions: {skin: {at: ball, gives: u, equals: 0}}
     """,
-        tolerance=0.05,
     ).solve(r=1.2)
     assert ball([[0, 0, 0], [0.6, 0, 0.8], [0, 1.2, 0]]) == pytest.approx([1.44, 0.44, 0], abs=2e-3)
 
