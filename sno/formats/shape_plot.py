@@ -49,7 +49,7 @@ def plot_shape(drawing: Drawing, title: str) -> Figure:
                 panel.view_init(*view)
             else:
                 filled = colours if pieces is drawing.cells else "0.93"
-                panel.add_collection(PolyCollection(drawing.cells, facecolors=filled, edgecolors="face"))
+                panel.add_collection(PolyCollection([*drawing.cells], facecolors=filled, edgecolors="face"))
                 lines = (
                     {"colors": "0.2", "linewidths": 1}
                     if pieces is drawing.cells

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from sno.models.tokens import Chunks, Patches
+from sno.models.tokens import Chunks, Clusters, Patches
 from sno.spaces.tensors import product
 
 # The pointwise network's few weights have much further to go than the Transformer's, at one learning rate.
@@ -63,7 +63,7 @@ class Block(nn.Module):
     stream, twice as wide, has no bias and no norm, so the output scales with the data exactly.
     """
 
-    def __init__(self, tokens: Patches | Chunks, width: int, heads: int) -> None:
+    def __init__(self, tokens: Patches | Chunks | Clusters, width: int, heads: int) -> None:
         super().__init__()
         self.heads, self.offsets = heads, tokens.offsets
         self.bias = nn.Parameter(torch.zeros(heads, int(tokens.offsets.array.max()) + 1))

@@ -74,11 +74,12 @@ def save(
 
 
 def _stored(operator: Operator) -> dict[str, torch.Tensor]:
-    """A network that was never trained is left out, and examples on a mesh are kept by their nodes."""
-    trained, state = bool(operator.settings.steps.operator), operator.state_dict()
+    """Less a network that was never trained. On a mesh, the examples' nodes stand for all that they give."""
+    state, skipped = operator.state_dict(), [] if operator.settings.steps.operator else ["network."]
     if operator.space.weak and _EXAMPLES in state:
         state[_EXAMPLES] = operator.basis.coefficients(state[_EXAMPLES])
-    return {key: x for key, x in state.items() if trained or not key.startswith("network.")}
+        skipped.append("linear.linearisation.")
+    return {key: x for key, x in state.items() if not key.startswith(tuple(skipped))}
 
 
 def locate(source: str | Path) -> Path:
@@ -171,6 +172,8 @@ def _rebuild(description: dict, tensors: dict[str, torch.Tensor]) -> Operator:
         )
         kind = PaperOperator if settings.operator.architecture == "paper" else Operator
         operator = kind(encoder, settings)
+    if operator.space.weak and _EXAMPLES in tensors:
+        operator.linear.fit([])
     stored = _stored(operator)
     operator.load_state_dict(
         {key: x for key, x in operator.state_dict().items() if key not in stored} | tensors

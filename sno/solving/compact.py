@@ -15,7 +15,7 @@ from sno.models.distilled import shares_of, values_of
 from sno.problem.names import NORMAL
 from sno.problem.part import BOUNDARY
 from sno.problem.places import Site
-from sno.solving.answer import Answer
+from sno.solving.series import Series
 
 if TYPE_CHECKING:
     from sno.solving.model import Model
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 IN_RANGE = "in_range"
 _MARGIN = 1.002
 _TERMS, _MOST_DEGREE = 36, 10  # of the polynomials in a shape's ranges
-_SHAPES = 3  # to fit them on, per term
+_SHAPES, _MORE_SHAPES = 3, 12  # per term, to fit them on; and for a point that only some shapes hold
 _RIDGE = 1e-12  # grows with a term's degree, so that a point that is seldom inside gets a plain fit
 _DRAWS, _CHECKED = 768, 12
 _DROPPED = 0.05  # of the tolerance
@@ -50,8 +50,7 @@ class Compact:
         self.powers = torch.tensor(each).long().reshape(len(each), len(free))
         if len(each) * len(self.distilled.modes) * len(points) * len(self.problem.unknowns) > _MOST_VALUES:
             raise Unfreezable("it has too many points. Prepare them in parts")
-        shapes = self._shapes()
-        tables, depths = zip(*(self._fitted(shapes, own) for own in points.split(_CHUNK_POINTS)), strict=True)
+        tables, depths = zip(*(self._fitted(own) for own in points.split(_CHUNK_POINTS)), strict=True)
         self.depths = torch.cat(depths, 1).repeat_interleave(len(self.problem.unknowns), 1).float()
         self.has_gaps = bool(self.depths[1:].any() or (self.depths[0] < 0).any())
         self.factors = [torch.cat(tables, 1).flatten(1)]
@@ -96,9 +95,9 @@ class Compact:
         values = values_of(self.ranges, 2 * shares - 1) | {x: y.expand(count) for x, y in self.fixed.items()}
         return shares_of(self.ranges, values)
 
-    def _shapes(self) -> Tensor:
+    def _shapes(self, per_term: int) -> Tensor:
         """The corners of the ranges, and draws that crowd towards their ends."""
-        shares = self._draws(_SHAPES * len(self.powers) if self.moving else 1, 0)
+        shares = self._draws(per_term * len(self.powers) if self.moving else 1, 0)
         own = (math.pi / 2 * shares[:, self.moving]).sin()
         corners = list(itertools.product([-1.0, 1.0], repeat=len(self.moving)))[: len(shares) // _SHAPES]
         own[: len(corners)] = own.new_tensor(corners).reshape(len(corners), len(self.moving))
@@ -109,22 +108,29 @@ class Compact:
         return Inputs(self.basis.space, values_of(self.ranges, shares))
 
     def _at(self, shares: Tensor, rows: Tensor, points: Tensor) -> Tensor:
-        """(rows, points, unknowns)."""
-        answer = Answer(self.basis, self._inputs(shares), [0.0], rows[:, None, : self.basis.total])
-        names = map(self.problem.names.resolve, self.problem.unknowns)
-        return torch.stack([answer.at(name, points[None]) for name in names], 2)
+        """(rows, points, unknowns), on one shape."""
+        space, inputs = self.basis.space, self._inputs(shares)
+        each = rows[:, : self.basis.total].reshape(-1, 1, self.basis.size)
+        located = space.located(points[None], inputs.shape, {})[0]
+        values = Series(self.basis, inputs, [0.0], each, space.zero).at(located)
+        return values.unflatten(0, (len(rows), -1)).mT * values.new_tensor(space.units)
 
-    def _fitted(self, shapes: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
-        """The table (terms * modes, points, unknowns), and the depths (terms, points)."""
+    def _modes_at(self, shapes: Tensor, points: Tensor) -> tuple[Tensor, Tensor]:
+        """(shapes, modes, points, unknowns), with zeros outside; and (shapes, points), whether inside."""
         values = torch.stack([self._at(own, self.distilled.modes, points) for own in shapes.split(1)])
-        inside, terms = ~values[:, 0, :, 0].isnan(), self._terms(shapes)
-        table = torch.tensordot(torch.linalg.pinv(terms), values.nan_to_num_(0).double(), 1)
-        depths = torch.zeros(terms.shape[1], len(points), dtype=torch.float64)
+        inside = ~values[:, 0, :, 0].isnan()
+        return values.nan_to_num_(0).double(), inside
+
+    def _fitted(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The table (terms * modes, points, unknowns), and the depths (terms, points)."""
+        values, inside = self._modes_at(shapes := self._shapes(_SHAPES), points)
+        table = torch.tensordot(torch.linalg.pinv(self._terms(shapes)), values, 1)
+        depths = torch.zeros(len(table), len(points), dtype=torch.float64)
         depths[0] = 2 * inside[0].double() - 1
         if len(passed := (inside.any(0) & ~inside.all(0)).nonzero()[:, 0]):
-            sides = inside[:, passed].double()
-            own = values[:, :, passed].double()
-            table[:, :, passed] = torch.einsum("pts,smpu->tmpu", self._inverses(terms, sides), own)
+            values, inside = self._modes_at(shapes := self._shapes(_MORE_SHAPES), points[passed])
+            terms, sides = self._terms(shapes), inside.double()
+            table[:, :, passed] = torch.einsum("pts,smpu->tmpu", self._inverses(terms, sides), values)
             distances = self._distances(shapes, points[passed])
             # Only the sign counts, so the fit attends to the shapes whose boundary is near.
             weights = 1 / (distances / distances.amax(0) + 0.02) ** 2
@@ -155,7 +161,11 @@ class Compact:
         """(unknowns,): how much each typically varies, among the points and the draws."""
         each = values.reshape(-1, len(self.problem.unknowns)).double()
         spreads = (each - each.nanmean(0)).square().nanmean(0).sqrt()
-        return spreads.maximum(1e-3 * each.abs().nanmean(0)).nan_to_num(1).clamp(min=1e-30)
+        spreads, units = (
+            spreads.maximum(1e-3 * each.abs().nanmean(0)),
+            each.new_tensor(self.basis.space.units),
+        )
+        return units * self.basis.space.judged((spreads / units).nan_to_num(1).clamp(min=1e-30)[None])[0]
 
     def _compress(self, goal: float) -> None:
         shares, (table,) = self._draws(_DRAWS, 1), self.factors
@@ -171,7 +181,7 @@ class Compact:
     def _check(self, points: Tensor, tolerance: float) -> None:
         """Against the same model on the moved mesh, at other shapes than were fitted."""
         shares = self._draws(_CHECKED, 2)
-        expected = self._at(shares, self.distilled(shares), points)
+        expected = torch.cat([self._at(own, self.distilled(own), points) for own in shares.split(1)])
         found = self._values(shares, self.distilled.amplitudes(shares).float()).reshape(expected.shape)
         errors = ((found - expected) / self._variations(expected)).square().nanmean((0, 1)).sqrt()
         passed = self.depths[1:].any(0).sum()
@@ -179,6 +189,6 @@ class Compact:
         if errors.nan_to_num(0).max() > tolerance or astray > _ASTRAY * passed + len(self.problem.unknowns):
             moving = ", ".join(list(self.ranges)[column] for column in self.moving)
             raise Unfreezable(
-                f"the values at fixed points change too abruptly as the shape moves. Fix {moving}, or leave out "
-                "the points that the boundary passes over"
+                f"the values at fixed points change too abruptly as the shape moves. Fix {moving}, or "
+                "leave out the points that the boundary passes over"
             )

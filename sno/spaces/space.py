@@ -12,6 +12,7 @@ from torch import Tensor
 
 from sno.problem.domain import Face, Mean, Pins, Place, Seams
 from sno.problem.places import Site
+from sno.problem.part import Part
 from sno.problem.relation import NORMAL, Orders, Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives
@@ -93,7 +94,7 @@ class Space:
         return [axis.refined(max(coarsening, 4 / len(axis.nodes))) for axis in self.axes]
 
     def groups(self, tokens: int) -> np.ndarray | None:
-        """Without a lattice, (*shape, 2): each node's token and its group in that, if nodes have neighbours."""
+        """Without a lattice, (*shape, 2): each node's token and its group there, if it has neighbours."""
         return None
 
     def measures(self, place: Place | None, like: Tensor) -> Tensor:
@@ -142,8 +143,9 @@ class Space:
         return axis, *self.axes[axis].face(face.upper)
 
     @once_each
-    def collapsing(self, place: Pins | Mean | Seams) -> dict[int, Table]:
+    def collapsing(self, place: Pins | Mean | Seams | Part) -> dict[int, Table]:
         """Per axis that the place holds or averages: the row (1, nodes) that does so."""
+        assert not isinstance(place, Part), "only a mesh has parts"
         if isinstance(place, Mean):
             axes = dict.fromkeys(map(self.axis_along, place.coordinates))
             return {

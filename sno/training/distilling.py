@@ -58,7 +58,7 @@ class Distiller:
             numbers = range(len(chunks), min(_HELD_OUT + wanted, most))
             solve = functools.partial(self._solve, guide)
             chunks += solved(numbers, solve) if solved else map(solve, numbers)
-            found = once(lambda: self._fitted(chunks))
+            found = once(functools.partial(self._fitted, chunks))
             say(f"distilling: {found.summary}")
             errors.append(found.error)
             stalled = min(errors[-_IN_VAIN:]) > 0.8 * min(errors[:-_IN_VAIN], default=math.inf)

@@ -136,9 +136,8 @@ class Stages:
             own = group[trainer.global_rank :][:1]
             mine = on_every_rank(trainer, lambda: {number: solve(number) for number in own})
             found.update(pair for one in gathered(trainer, mine) for pair in one.items())
-            on_rank_zero(
-                trainer, lambda: [write_checkpoint(found[number], paths[number]) for number in group]
-            )
+            for number in group:
+                on_rank_zero(trainer, partial(write_checkpoint, found[number], paths[number]))
 
         found = on_rank_zero(trainer, saved)
         while missing := [number for number in numbers if number not in found]:

@@ -90,7 +90,7 @@ class Rows:
                 self.sources += Sparse(column[:, None] / max(abs(column).max(), 1e-300)) @ self.ends[index].T
 
     def _frames(self) -> tuple[Sparse, np.ndarray, dict[int, np.ndarray]]:
-        """Each node's combinations of the equations, which of them are fixed, and each condition's direction."""
+        """Each node's combinations of the equations, the fixed ones, and each condition's direction."""
         count, size = self.space.unknowns, self.space.elements.size
         fixing = {i: one for i, one in self.tested.items() if one.fixes and isinstance(one.face, Part)}
         directions = {index: self._direction(relation) for index, relation in fixing.items()}
@@ -116,7 +116,7 @@ class Rows:
         if relation.unknown is None:
             u = torch.ones(1, space.unknowns, *space.shape, dtype=torch.float64)
             given = dict.fromkeys(space.problem.fields, u[:, 0]) | {
-                name: u.new_full((1,) * (u.ndim - 1), np.mean(ends))
+                name: u.new_full((1,) * (u.ndim - 1), sum(ends) / 2)
                 for name, ends in space.problem.ranges.items()
             }
             lookup = space.lookup(relation.face, space.state(u, {}), given, {}, u)

@@ -47,8 +47,8 @@ def first_mesh(problem: Problem) -> Mesh:
         for corner in (corner for corner in corners if modeller.outline(corner) != outline):
             raise SnoError(
                 f"problem.domain.shape changes its topology within the ranges: at "
-                f"{', '.join(f'{name} = {x:g}' for name, x in corner.items())} its pieces meet otherwise than in "
-                "the middle. Narrow the ranges, or train a model for each kind of shape."
+                f"{', '.join(f'{name} = {x:g}' for name, x in corner.items())} its pieces meet otherwise "
+                "than in the middle. Narrow the ranges, or train a model for each kind of shape."
             )
         mesh = modeller.mesh(middle, planes)
     limits.check(
@@ -123,8 +123,8 @@ def _elements(mesh: Mesh, names: tuple[str, ...], degree: int) -> Elements:
     if (folded := (elements.signed * elements.signed[:, :1] <= 0).any(1)).any():
         where = ", ".join(f"{x:.4g}" for x in mesh.ends[folded.argmax()].mean(0))
         raise SnoError(
-            f"problem.domain: {folded.sum()} curved cell(s) are inverted, the first about ({where}). Look for "
-            "pieces that barely touch there, or make the mesh again with smaller cells."
+            f"problem.domain: {folded.sum()} curved cell(s) are inverted, the first about ({where}). "
+            "Look for pieces that barely touch there, or make the mesh again with smaller cells."
         )
     return elements
 

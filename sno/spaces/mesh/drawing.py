@@ -77,8 +77,9 @@ def drawing_of(parts: Parts) -> "Drawing":
         faces[inward] = faces[inward, ::-1]
     named = {name: own & mesh.outer for name, own in zip(geometry.places, mesh.places, strict=True)}
     stated: dict[str, np.ndarray] = {}
-    for one in (one for one in problem.conditions if isinstance(one.face, Part)):
-        stated[one.input] = stated.get(one.input, False) | parts.select(one.face, False)  # type: ignore[arg-type]
+    for one in problem.conditions:
+        if isinstance(one.face, Part):
+            stated[one.input] = parts.select(one.face, False) | stated.get(one.input, False)
     places = {
         title: {
             name: own[mesh.outer].repeat(len(pieces)) for name, own in groups.items() if own[mesh.outer].any()

@@ -19,7 +19,7 @@ DEGREES = {2: 4, 3: 3}
 
 
 class Elements(Axis):
-    """A function's `size` coefficients are its values at Lagrange's nodes, of which `numbers` has each cell's.
+    """A function's `size` coefficients are its values at Lagrange's nodes. `numbers` has each cell's.
 
     The cells are as curved as those functions, so a rigid motion is one of them. The methods on tensors take
     this axis last.

@@ -96,8 +96,8 @@ class Modeller:
             vertices = cells["nodes"][:, : d + 1] - 1
         except Exception as error:  # the mesher has no class of its own
             raise SnoError(
-                f"problem.domain.shape could not be meshed ({str(error).strip()}). Look for pieces that barely "
-                "touch, or leave slivers."
+                f"problem.domain.shape could not be meshed ({str(error).strip()}). Look for pieces that "
+                "barely touch, or leave slivers."
             ) from None
         faces = labelled(np.vstack([vertices[:, faces_of(d)].reshape(-1, d), sides["nodes"][:, :d] - 1]))
         own, named = faces[: vertices.size].reshape(vertices.shape), faces[vertices.size :]

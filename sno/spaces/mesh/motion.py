@@ -74,8 +74,8 @@ class Motion:
             f"at {', '.join(f'{name} = {x:.4g}' for name, x in values.items())}" if values else "with them"
         )
         return SnoError(
-            f"problem.domain.shape: one mesh serves all the ranges, and it {fault} {where}. Narrow the range of "
-            f"{' or '.join(self.ranges)}, or train a model for each part of it."
+            f"problem.domain.shape: one mesh serves all the ranges, and it {fault} {where}. Narrow the "
+            f"range of {' or '.join(self.ranges)}, or train a model for each part of it."
         )
 
     def _surfaces(self) -> tuple[list[tuple[Surface, np.ndarray]], np.ndarray]:

@@ -43,7 +43,7 @@ class Parts:
         # `rest` may leave nothing for one entry of a list.
         chosen = {part: self.select(part, False) & outer for part in parts}
         for one in stated:
-            own = [other.face for other in stated if other.input == one.input]
+            own = [x.face for x in stated if x.input == one.input and isinstance(x.face, Part)]
             if isinstance(one.face, Part) and (
                 one.face.text != "rest" or not any(chosen[x].any() for x in own)
             ):
@@ -87,14 +87,14 @@ class Parts:
             middle = ", ".join(f"{x:.4g}" for x in mesh.nodes[0, apart].mean((0, 1)))
             raise SnoError(
                 f"problem.domain falls into {count} parts that do not touch along a side: one is "
-                f"{' and '.join(names) + ', ' * bool(names)}about ({middle}). Let the pieces overlap or share a "
-                "side, merge a mesh's nodes, or solve each part on its own."
+                f"{' and '.join(names) + ', ' * bool(names)}about ({middle}). Let the pieces overlap or "
+                "share a side, merge a mesh's nodes, or solve each part on its own."
             )
         for piece in self.geometry.pieces:
             if piece.cut and not (self.select(Part("name", name=piece.name), False) & mesh.outer).any():
                 raise SnoError(f"{piece.key} cuts nothing, as it lies outside the shape. Move or remove it.")
-        for key, names in problem.names.covers.items():
-            if not mesh.regions[[self.geometry.regions.index(name) for name in names]].any(0).all():
+        for key, covered in problem.names.covers.items():
+            if not mesh.regions[[self.geometry.regions.index(name) for name in covered]].any(0).all():
                 raise SnoError(f"{key} has no value outside {', '.join(names)}. Add one for 'rest'.")
         for part in problem.parts:
             self.check_ends(part)
@@ -142,8 +142,8 @@ class Parts:
             wide, narrow = (self.select(_widened(part, leaf, wider), inside) for wider in (True, False))
             if ((wide != narrow) & (inside | self.mesh.outer)).any():
                 raise SnoError(
-                    f"'{part.text}' ends inside the mesh's cells, at {leaf.text}. Let it end at nodes or use a "
-                    "named group; on a shape, list it under `outputs`, which the mesh then follows."
+                    f"'{part.text}' ends inside the mesh's cells, at {leaf.text}. Let it end at nodes or "
+                    "use a named group; on a shape, list it under `outputs`, which the mesh then follows."
                 )
 
 

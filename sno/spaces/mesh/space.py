@@ -83,7 +83,7 @@ class MeshSpace(Space):
         )
 
     def judged(self, sizes: Tensor) -> Tensor:
-        """A vector's small component is mostly the singularities at a part's edges, which no mesh resolves."""
+        """A vector's small component is mostly the singularities at edges, which no mesh resolves."""
         own, units, sizes = components_of(self.problem), sizes.new_tensor(self.units), sizes.clone()
         whole = (sizes * units)[:, own].norm(dim=1, keepdim=True)
         sizes[:, own] = sizes[:, own].maximum(_COMPONENT * whole / units[own])
@@ -284,7 +284,7 @@ class MeshSpace(Space):
             point = [value_of(sympy.S(site.pins[x]), self.parts.middles.__getitem__) for x in self.names]
             cell = int(self.locator.locate(_DOUBLE.new_tensor([[point]]), self.monomials({}))[0, 0, 0])
             cells = np.array([cell] * (cell >= 0), int)
-        return np.isin(mesh.cells, mesh.cells[cells]).any(1)
+        return np.asarray(np.isin(mesh.cells, mesh.cells[cells]).any(1))
 
     def located(
         self, points: Tensor, shape: Shape, known: Mapping[str, Tensor]
@@ -298,7 +298,7 @@ class MeshSpace(Space):
         return torch.cat([points.expand(rows, -1, -1), places.expand(rows, -1, -1)], 2), {**known, **regions}
 
     def values_at(self, coefficients: Tensor, points: Tensor, orders: Orders, shape: Shape) -> Tensor:
-        """Of the functions with these values at Lagrange's nodes, (batch, times, size), at `located` points."""
+        """From the values at Lagrange's nodes, (batch, times, size), at `located` points."""
         local = self.locator.differentiated(
             self.elements.gathered(coefficients), orders[self.own], self.monomials(shape)
         )

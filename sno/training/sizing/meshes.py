@@ -134,8 +134,8 @@ class MeshSearch(Search):
             now.cuts = cuts
             if not any(map(converged, solved)):
                 raise SnoError(
-                    f"no example could be solved, on meshes up to ({self._described(space)}). Check the signs, "
-                    "and that the conditions leave nothing free, such as a part that may slide or turn."
+                    f"no example could be solved, on meshes up to ({self._described(space)}). Check the "
+                    "signs, and that the conditions leave nothing free, such as a part that may slide or turn."
                 )
             self._conclude(self._described(space), reached, reason)
         target = self._space()
@@ -270,7 +270,7 @@ class MeshSearch(Search):
 
 
 def _by_cell(space: MeshSpace, changes: Tensor, pointwise: bool) -> np.ndarray:
-    """The squares of their gradients. A field's own error is smaller in a small cell; an output's may not be."""
+    """The squares of their gradients. A small cell shrinks a field's own error, but not an output's."""
     state, elements = space.derivatives(changes.flatten(0, 1), {}), space.elements
     units = np.eye(len(space.zero), dtype=int)[space.own]
     squares = sum(state(tuple(orders.tolist())).square().sum(0) for orders in units) * space.weights

@@ -150,7 +150,8 @@ def test_an_enclosed_flow_slips_along_a_curved_wall_and_its_pressure_has_zero_me
     "ends",
     [
         "in: {at: x = 0, gives: [p, v], equals: [8, 0]}, out: {at: x = 2, gives: [p, v], equals: 0}",
-        "in: {at: x = 0, gives: [u, v], equals: [4*y*(1 - y), 0]}, out: {at: x = 2, gives: [u_x, v_x, p], equals: 0}",
+        "in: {at: x = 0, gives: [u, v], equals: [4*y*(1 - y), 0]}, "
+        "out: {at: x = 2, gives: [u_x, v_x, p], equals: 0}",
     ],
 )
 def test_a_channel_takes_its_ends_as_people_write_them(sized, ends):
