@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from sno.problem.domain import Face, Mean, Pins, Place, Seams
-from sno.problem.places import Site
 from sno.problem.part import Part
+from sno.problem.places import Site
 from sno.problem.relation import NORMAL, Orders, Relation
 from sno.problem.statement import Problem
 from sno.spaces.axis import Axis, Derivatives

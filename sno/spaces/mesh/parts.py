@@ -95,7 +95,7 @@ class Parts:
                 raise SnoError(f"{piece.key} cuts nothing, as it lies outside the shape. Move or remove it.")
         for key, covered in problem.names.covers.items():
             if not mesh.regions[[self.geometry.regions.index(name) for name in covered]].any(0).all():
-                raise SnoError(f"{key} has no value outside {', '.join(names)}. Add one for 'rest'.")
+                raise SnoError(f"{key} has no value outside {', '.join(covered)}. Add one for 'rest'.")
         for part in problem.parts:
             self.check_ends(part)
         for name, integrands in problem.outputs.items():

@@ -135,7 +135,7 @@ class MeshSearch(Search):
             if not any(map(converged, solved)):
                 raise SnoError(
                     f"no example could be solved, on meshes up to ({self._described(space)}). Check the "
-                    "signs, and that the conditions leave nothing free, such as a part that may slide or turn."
+                    "signs, and that the conditions leave nothing free, as a part that may slide or turn."
                 )
             self._conclude(self._described(space), reached, reason)
         target = self._space()
