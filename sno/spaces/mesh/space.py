@@ -26,6 +26,7 @@ from sno.spaces.mesh.drawing import drawn_region, subdivided
 from sno.spaces.mesh.elements import Elements, Trace
 from sno.spaces.mesh.groups import clusters
 from sno.spaces.mesh.locate import locator
+from sno.spaces.mesh.mapping import mapping, modes
 from sno.spaces.mesh.mesh import Mesh
 from sno.spaces.mesh.parts import Parts
 from sno.spaces.quadrature import Rule
@@ -157,7 +158,7 @@ class MeshSpace(Space):
 
     def _points(self, shape: Mapping[str, Tensor], like: Tensor) -> Tensor:
         """(1 or batch, d, nodes)."""
-        return torch.tensordot(self.monomials(shape, like), _modes(self.elements, None)[0].like(like), 1)
+        return torch.tensordot(self.monomials(shape, like), modes(self.elements, None)[0].like(like), 1)
 
     def coordinates(self, shape: Shape, like: Tensor) -> dict[str, Tensor]:
         found = super().coordinates(shape, like)
@@ -171,25 +172,8 @@ class MeshSpace(Space):
         return {name: self.restrict(values, place) for name, values in self.coordinates(shape, like).items()}
 
     def _moved(self, place: Place | None, shape: Mapping[str, Tensor], like: Tensor) -> dict[str, Tensor]:
-        """(1 or batch, points) for each name that describes the map from the unmoved mesh."""
         trace = self.trace(place) if isinstance(place, Part | Pins) else None
-        monomials, d = self.monomials(shape, like), len(self.names)
-        points, slopes = (
-            torch.tensordot(monomials, one.like(like), 1) for one in _modes(self.elements, trace)
-        )
-        rows = slopes.unbind(1)  # of dx/dX
-        if d == 2:
-            cofactors = [rows[1 - i].flip(1) * like.new_tensor([[1], [-1]]) * (-1) ** i for i in range(2)]
-        else:
-            cofactors = [torch.linalg.cross(rows[i - 2], rows[i - 1], dim=1) for i in range(3)]
-        volume = (rows[0] * cofactors[0]).sum(1)
-        found = {"volume": volume} | {f"point {i}": points[:, i] for i in range(d)}
-        found |= {f"turn {j} {i}": cofactors[i][:, j] / volume for i in range(d) for j in range(d)}
-        if trace is not None:
-            normals = torch.stack([(own * _normals(trace).like(like)).sum(1) for own in cofactors])
-            found["area"] = normals.square().sum(0).sqrt()
-            found |= {f"normal {i}": normals[i] / found["area"] for i in range(d)}
-        return found
+        return mapping(self.elements, trace, self.monomials(shape, like))
 
     def lookup(
         self, place: Place | None, u: State | None, given: Mapping[str, Tensor], shape: Shape, like: Tensor
@@ -350,18 +334,3 @@ def _trace(elements: Elements, parts: Parts, place: Part | Pins) -> Trace:
             f"problem.conditions: {parts.problem.domain.describe(place)} lies outside the shape. Move it."
         )
     return Trace(elements, np.array([int(cell)]), np.array([[local]], float))
-
-
-@once_each
-def _normals(trace: Trace) -> Table:
-    return Table(trace.normals.T)
-
-
-@once_each
-def _modes(elements: Elements, trace: Trace | None) -> tuple[Table, Table]:
-    """Per monomial, at the nodes or on a trace: the points (d, n), and their slopes dx/dX (d, d, n)."""
-    points = torch.from_numpy(elements.element.table @ elements.shapes).flatten(1, 2).mT
-    along_edges = elements.along_edges(points)
-    slopes = torch.stack([elements.turned(along_edges, column) for column in range(points.shape[1])], 2)
-    points, slopes = (trace.restrict(values) if trace else values for values in (points, slopes))
-    return Table(points.numpy()), Table(slopes.numpy())
