@@ -24,6 +24,7 @@ PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _COLUMNS = 3
 _PEAK = 4  # values that span so many times the range of nearly all the others are cut off
 _THINNEST = 2.5  # a thinner shape gets margins, which leave room for the ticks and the colour bar
+_THINNEST_ROW = 8  # the same for a long one that has a row to itself
 
 Function = Callable[[np.ndarray], np.ndarray]  # points (n, d) -> values (n,) or (batch, n)
 
@@ -189,8 +190,12 @@ def _maps(
         speeds = [np.hypot(*flow) for flow in flows]
         quantities.append(("speed and streamlines", "", speeds, _scale(speeds)))
 
-    # Slices run along a row, and so do the quantities of a single view, unless it is a long strip.
-    if views[0].is_strip:
+    # Slices run along a row, and so do the quantities of a single view, unless that is long.
+    length = float(np.divide(*map(np.ptp, views[0].vectors))) if views[0].loops else 1.0
+    thinnest = _THINNEST_ROW if len(views) == 1 and length > _THINNEST else _THINNEST
+    if thinnest == _THINNEST_ROW:
+        figure, panels = _panels(len(quantities), 1, (8.5, 7 / min(length, thinnest) + 1.1))
+    elif views[0].is_strip:
         figure, panels = _panels(len(quantities), len(views), (10.0, 2.0 if compared else 2.8))
     elif len(views) > 1:
         figure, panels = _panels(len(quantities), len(views), (3.3, 2.7))
@@ -198,11 +203,14 @@ def _maps(
         figure, panels = _wrapped(len(quantities), (4.1, 3.2) if len(quantities) > 1 else (5.4, 4.2))
     for row, (label, note, fields, scale) in zip(panels, quantities, strict=True):
         for panel, view, values in zip(row, views, fields, strict=True):
-            image = _map(panel, view, values, scale, label, note if panel is row[0] else "")
+            image = _map(panel, view, values, scale, label, note if panel is row[0] else "", thinnest)
         _colour_bar(figure, image, row)
     for panel, view, flow in zip(panels[-1], views, flows, strict=False):
         if np.nan_to_num(flow).any():
-            panel.streamplot(*view.vectors, *flow.transpose(0, 2, 1), color="w", linewidth=0.7, arrowsize=0.7)
+            density = np.clip([2 * length, 2 / length], 0.3, 1)  # fewer lines across a thin shape
+            panel.streamplot(
+                *view.vectors, *flow.transpose(0, 2, 1), density, color="w", linewidth=0.7, arrowsize=0.7
+            )
     return figure
 
 
@@ -227,7 +235,13 @@ def _scale(fields: Sequence[np.ndarray], diverging: str | None = None) -> _Scale
 
 
 def _map(
-    panel: Axes, view: View, values: np.ndarray, scale: _Scale, label: str, note: str = ""
+    panel: Axes,
+    view: View,
+    values: np.ndarray,
+    scale: _Scale,
+    label: str,
+    note: str = "",
+    thinnest: float = _THINNEST,
 ) -> ScalarMappable:
     x, y = view.vectors
     half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
@@ -243,7 +257,7 @@ def _map(
     panel.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=view.axes[0], ylabel=view.axes[1])
     if view.loops:
         for limits, own, other in ((panel.set_xlim, x, y), (panel.set_ylim, y, x)):
-            if (margin := (np.ptp(other) / _THINNEST - np.ptp(own)) / 2) > 0:
+            if (margin := (np.ptp(other) / thinnest - np.ptp(own)) / 2) > 0:
                 limits(own[0] - margin, own[-1] + margin)
         lines = (matplotlib.path.Path(np.vstack([loop, loop[:1]]), closed=True) for loop in view.loops)
         border = PathPatch(

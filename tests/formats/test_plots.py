@@ -3,7 +3,7 @@ import pytest
 from matplotlib.image import imread
 
 from sno.errors import SnoError
-from sno.formats.plots import Region, plot_field, plot_prior, save_figure
+from sno.formats.plots import Region, plot_field, plot_fields, plot_prior, save_figure
 
 BALL = tuple(f"x{i}" for i in range(1, 6))
 TRIANGLE = np.array([[2.0, 2.0], [4.0, 2.0], [2.0, 5.0]])
@@ -45,6 +45,14 @@ def test_a_thin_shape_keeps_its_proportions_and_a_dollar_is_text(tmp_path):
     figure = plot_field(region, first, title="run_$a_$b", name="$^$")
     save_figure(figure, tmp_path / "u.png", dpi=40)
     assert images(figure)[0].axes.get_aspect() == 1 and imread(tmp_path / "u.png").std() > 0.05
+
+
+def test_each_field_of_a_long_shape_has_a_row():
+    region = Region({"x": (-1, 1), "y": (-1, 1)}, outline=TRIANGLE * [1, 0.1])
+    flow = {"x": first, "y": first}
+    figure = plot_fields(region, flow, velocity=flow)
+    assert [image.axes.get_subplotspec().get_geometry()[:2] for image in images(figure)] == [(3, 1)] * 3
+    assert images(figure)[0].axes.get_ylim() == pytest.approx((0.2, 0.5))
 
 
 def test_a_ball_in_five_dimensions_is_sliced(tmp_path):
