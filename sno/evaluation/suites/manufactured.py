@@ -17,13 +17,17 @@ from sno.evaluation.rows import Instances, Row, Settings, Suite
 from sno.inputs.given import Inputs
 from sno.models.basis import Basis
 from sno.problem.domain import Face, Place
+from sno.problem.part import Part
 from sno.solving.contraction import contract
 from sno.solving.model import Model
+from sno.solving.series import Series
 from sno.solving.solution import Solution
 from sno.spaces.instance import Instance
+from sno.spaces.mesh.elements import Elements
+from sno.spaces.mesh.simplex import simplex
 from sno.spaces.outline import Outline
 from sno.spaces.space import Space
-from sno.spaces.tensors import Table, along, transform
+from sno.spaces.tensors import Table, transform
 from sno.training.sizing.cases import directly, further_cases
 from sno.trust import refinement
 
@@ -112,7 +116,8 @@ class _OnGrid(Inputs):
 
     def __init__(self, space: Space, instance: Instance) -> None:
         self.space, self.problem, self.instance = space, space.problem, instance
-        self.batch, self.shape, self.readers = len(instance), instance.shape, {}
+        self.batch, self.readers = len(instance), {}
+        self.shape = instance.shape | {name: instance.given[name] for name in space.problem.shape_ranges}
         self.until, self.tensor, vertices = None, False, space.vertices(instance.shape)
         self.outline = None if vertices is None else Outline.from_vertices(vertices)
 
@@ -123,7 +128,9 @@ class _OnGrid(Inputs):
             for axis, length in enumerate(values.shape[1:]):
                 target = outer if place else inner
                 if length > 1 and target.axes[axis] is not self.space.axes[axis]:
-                    values = along(values, _transfer(self.space, target, place, axis).like(values), axis)
+                    table = _transfer(self.space, target, place, axis).like(values)
+                    blocks = values.movedim(axis + 1, -1).unflatten(-1, (-1, table.shape[1]))
+                    values = (blocks @ table.T).flatten(-2).movedim(-1, axis + 1)
             return values
 
         return Instance(
@@ -135,7 +142,11 @@ class _OnGrid(Inputs):
 
 @functools.lru_cache(maxsize=32)
 def _transfer(source: Space, target: Space, place: Place | None, axis: int) -> Table:
-    """Interpolates along one axis, between two grids' nodes on a place."""
+    """Interpolates along one axis, between two grids' nodes on a place; on a mesh, in one cell or face."""
+    if isinstance(own := source.axes[axis], Elements) and isinstance(other := target.axes[axis], Elements):
+        d = own.mesh.dimension - isinstance(place, Part)
+        element = simplex(d, own.degree)
+        return Table(element.values(simplex(d, other.degree).points) @ element.analysis)
     free, nodes = source.refined(1).axes[axis], target.axes[axis].nodes
     if not (isinstance(place, Face) and source.axis_of(place) == axis):
         return Table(free.interpolation(nodes))
@@ -166,6 +177,10 @@ class _Drawn(Instances):
             self.given.shape_of(slice(1)),
             self.given.outline_of(slice(1)),
         )
+        if space.weak:
+            coefficients = self.basis.project(torch.from_numpy(values).double()[None])[:, None]
+            function = Series(self.basis, self.given, [0.0], coefficients, space.zero)
+            return lambda x: function.at(space.located(torch.from_numpy(x)[None], shape, {})[0])[0].numpy()
         series = transform(torch.from_numpy(values).double()[None], [axis.analysis for axis in space.axes])
 
         def at(points: np.ndarray) -> np.ndarray:

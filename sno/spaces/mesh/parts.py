@@ -65,11 +65,11 @@ class Parts:
         names = [
             x for x, own in zip(self.geometry.places, self.mesh.places, strict=True) if (own & faces).any()
         ]
-        low, high = (
-            (np.round(x / self.close) * self.close + 0).tolist() for x in (points.min(0), points.max(0))
-        )
+        # The nodes miss a curve's extremes by a little.
+        steps = 10 ** np.floor(np.log10(np.maximum(np.ptp(points, axis=0) / 100, self.close)))
+        low, high = ((np.round(x / steps) * steps + 0).tolist() for x in (points.min(0), points.max(0)))
         spans = (
-            f"{x} = {a:.4g}" if a == b else f"{a:.4g} < {x} < {b:.4g}"
+            f"{x} = {a:.6g}" if a == b else f"{a:.6g} < {x} < {b:.6g}"
             for x, a, b in zip(space, low, high, strict=True)
         )
         return f"the boundary{' of ' * bool(names)}{', '.join(names)} within {' and '.join(spans)}"

@@ -1,5 +1,6 @@
 """A shape through the commands, as a user goes."""
 
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -47,3 +48,6 @@ def test_a_users_mesh_goes_from_its_picture_to_paraview_and_needs_its_file_no_mo
         and Path("T.pvd").read_text().count(".vtu") == 21
     )
     assert sno.load("run").solve(f=10).outputs["heat"] == pytest.approx(3 * np.pi, rel=2e-3)
+    assert main(["test", "run", "--count", "2", "--json", "test.json", "--plot", "pictures"]) == 0
+    rows = json.loads(Path("test.json").read_text())["rows"]
+    assert len(rows) == 2 and all(row["finetuned"]["mean"] < 0.01 for row in rows)
