@@ -279,7 +279,7 @@ def _map(
 
 def _colour_bar(figure: Figure, image: ScalarMappable, panels: Sequence[Axes]) -> None:
     last, (low, high) = panels[-1], image.get_clim()
-    drawn = np.ma.masked_invalid([panel.images[0].get_array() for panel in panels])
+    drawn = np.ma.masked_invalid(np.hstack([np.ravel(np.asarray(x.images[0].get_array())) for x in panels]))
     is_cut = drawn.count() and (drawn.min() < low or drawn.max() > high)
     bar = figure.colorbar(
         image,

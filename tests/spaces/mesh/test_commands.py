@@ -51,3 +51,17 @@ def test_a_users_mesh_goes_from_its_picture_to_paraview_and_needs_its_file_no_mo
     assert main(["test", "run", "--count", "2", "--json", "test.json", "--plot", "pictures"]) == 0
     rows = json.loads(Path("test.json").read_text())["rows"]
     assert len(rows) == 2 and all(row["finetuned"]["mean"] < 0.01 for row in rows)
+
+
+def test_a_solid_with_unequal_sides_is_drawn_in_slices(tmp_path, monkeypatch):
+    problem = {
+        "equation": "lap(u) = 0",
+        "domain": {"shape": {"add": {"bar": {"box": [[0, 0, 0], [3, 2, 1]]}}}},
+        "conditions": {"skin": {"at": "boundary", "gives": "u", "equals": "x + z"}},
+    }
+    monkeypatch.chdir(tmp_path)
+    sno.fit({"problem": problem}, "run", encoder={"grid": {"degree": 2}}, wandb={"enabled": False})
+    assert main(["solve", "run", "--plot", "u.png", "--out", "u.vtu"]) == 0
+    written = meshio.read("u.vtu")
+    assert written.point_data["u"] == pytest.approx(written.points @ [1, 0, 1], abs=1e-4)
+    assert Path("u.png").stat().st_size > 10_000
