@@ -12,7 +12,7 @@ from sno.models.kernel import kernel, regression
 from sno.problem.statement import Problem
 
 _WIDE = 2.0  # a positive range whose ends differ by more is taken in its logarithm
-_DROPPED = 0.4  # of the tolerance: what the modes that are left out may hold
+_DROPPED = (0.4, 0.1, 0.02)  # of the tolerance: what the modes that are left out may hold
 _LEAST = 1e-3  # of a range's lower end: where the logarithm stops following
 
 
@@ -60,8 +60,8 @@ class Distilled:
     @classmethod
     def fitted(
         cls, shares: Tensor, rows: Tensor, sizes: Tensor, units: Tensor, tolerance: float
-    ) -> "Distilled":
-        """Row i should err by under `tolerance`, in units of sizes[i] * units."""
+    ) -> list["Distilled"]:
+        """With ever more modes. Row i should err by under `tolerance`, in units of sizes[i] * units."""
         table = torch.cat([shares, torch.ones_like(shares[:, :1])], 1)
         growth = torch.linalg.pinv(table) @ sizes.log()[:, None]
         # Small answers count as much as large ones, and an offset is left in the base.
@@ -71,11 +71,22 @@ class Distilled:
         squares, vectors = (x.flip(-1) for x in torch.linalg.eigh(scaled @ scaled.T))
         amplitudes = vectors * squares.clamp(min=0).sqrt()
         dropped = amplitudes.square().flip(1).cumsum(1).flip(1).amax(0).sqrt()  # from each mode on
-        rank = max(1, int(((dropped > _DROPPED * tolerance) & (squares > 1e-14 * squares[0])).sum()))
-        modes = vectors[:, :rank].T @ scaled / squares[:rank, None].clamp(min=1e-300).sqrt()
-        widths, weights = regression(shares, amplitudes[:, :rank])
-        modes = torch.cat([base[None], modes * units]).float()
-        return cls(shares / widths, widths, weights, growth[:-1], modes, torch.tensor(tolerance))
+        real = squares > 1e-14 * squares[0]
+        ranks = sorted({max(1, int((real & (dropped > share * tolerance)).sum())) for share in _DROPPED})
+        modes = vectors[:, : ranks[-1]].T @ scaled / squares[: ranks[-1], None].clamp(min=1e-300).sqrt()
+        widths, weights = regression(shares, amplitudes[:, : ranks[-1]])
+        modes, goal = torch.cat([base[None], modes * units]).float(), torch.tensor(tolerance)
+        return [
+            cls(
+                shares / widths,
+                widths,
+                weights[:, :rank].clone(),
+                growth[:-1],
+                modes[: rank + 1].clone(),
+                goal,
+            )
+            for rank in ranks
+        ]
 
     def to_tensors(self) -> dict[str, Tensor]:
         return {one.name: getattr(self, one.name) for one in fields(self)}

@@ -132,8 +132,15 @@ class Distiller:
         usual = outputs.square().mean(0).sqrt() * (outputs.amin(0) * outputs.amax(0) < 0)
         scales = held["outputs"].maximum(usual).clamp(min=1e-300)
         units = torch.cat([typical.repeat_interleave(basis.size), (scales / held_sizes[:, None]).amin(0)])
-        distilled = Distilled.fitted(used["shares"], used["rows"], sizes, units, self.tolerance)
-        rows = distilled(held["shares"]).double()
+        each = Distilled.fitted(used["shares"], used["rows"], sizes, units, self.tolerance)
+        found = [self._judged(one, held, scales) for one in each]
+        # An output, such as a slope, may need modes that hold little of the field.
+        enough = max(self.tolerance, 1.1 * min(one.error for one in found))
+        return next((one for one in found if one.error <= enough), found[-1])
+
+    def _judged(self, distilled: Distilled, held: Chunk, scales: Tensor) -> Outcome:
+        basis, total = self.operator.basis, self.operator.basis.total
+        rows, draws = distilled(held["shares"]).double(), len(distilled.centres)
         # `solve` integrates the fields, and a prepared model takes the rows' own outputs.
         answer = Answer(basis, self._inputs(held["shares"]), [0.0], rows[:, None, :total])
         both = (rows[:, total:], self._outputs(answer.integral, len(rows)))
@@ -143,7 +150,7 @@ class Distiller:
             1,
         ).amax(1)
         summary = (
-            f"{len(used['rows'])} draws into {len(distilled.modes)} modes; {len(rows)} held-out draws err by "
+            f"{draws} draws into {len(distilled.modes)} modes; {len(rows)} held-out draws err by "
             f"{errors.mean():.1e} on average and {errors.max():.1e} at most"
         )
-        return Outcome(distilled, len(used["rows"]) + len(rows), float(errors.max()), summary)
+        return Outcome(distilled, draws + len(rows), float(errors.max()), summary)

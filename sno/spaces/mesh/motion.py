@@ -23,6 +23,7 @@ from sno.spaces.mesh.surfaces import Surface, Values, flat, surfaces_of
 _FIT = 1e-7  # of the shape's size
 _ROUGHEST_FIT = 1e-4
 _MONOMIALS = 130
+_BENDING = 30
 _THINNEST = 0.02  # of a cell's volume in the middle of the ranges
 
 
@@ -146,6 +147,9 @@ class Motion:
         local = np.tensordot(
             metric, np.einsum("aqi,q,bqj->abij", element.slopes, element.weights, element.slopes)
         )
+        # A harmonic map is singular at a re-entrant corner, so cells resist bending.
+        bends = np.eye(element.size) - element.nodes @ np.eye(element.size)[element.counts.argmax(0)]
+        local += _BENDING * bends.T @ local @ bends
         local += 1e-10 * np.einsum(
             "eii,jk->ejk", local, element.mass
         )  # a closed curve has no corner to hold it

@@ -285,3 +285,18 @@ def test_a_narrow_source_is_found_or_else_distrusted(sized):
     found = sized(text, examples=[{"f": source}]).solve(f=source)
     assert found([[0, 0]])[0] == pytest.approx(-np.log(0.13) / (4 * np.pi), rel=1e-3) and found.trusted
     assert "between the nodes" in " ".join(sized(text).solve(f=source).warnings)
+
+
+def test_re_entrant_corners_move_without_folding_the_mesh(sized):
+    model = sized("""
+      equation: lap(T) = 4
+      domain:
+        shape:
+          add: {plate: {rectangle: [[0, 0], [L, 1]]}}
+          cut: {slot: {rectangle: [[0.4, 0.4], [0.4 + w, 0.6]]}}
+      parameters: {L: [1.2, 1.6], w: [0.2, 0.35]}
+      conditions: {edges: {at: boundary, gives: T, equals: x^2 + y^2}}
+    """)
+    solution = model.solve(L=1.2, w=0.35)
+    assert solution([[0.75, 0.6], [1, 0.5]]) == pytest.approx([0.9225, 1.25], rel=1e-4)
+    assert solution.integral("1") == pytest.approx(1.2 - 0.07, rel=1e-6)
