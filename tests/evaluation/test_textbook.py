@@ -14,7 +14,8 @@ from sno.evaluation.report import format_report
 from sno.evaluation.rows import Settings
 from sno.evaluation.suites.textbook import EXTREMES, SUITES
 from sno.formats.config import read_config
-from sno.problem.domain import Domain
+from sno.problem.statement import Problem
+from sno.spaces.extent import Extent
 
 FUNCTIONS = {"sin": np.sin, "cos": np.cos, "sech": lambda x: 1 / np.cosh(x), "pi": np.pi}
 
@@ -100,7 +101,8 @@ def test_the_worst_unknown_counts_and_is_drawn(tmp_path):
     assert (result["finetuned"]["mean"], result["finetuned"]["estimate_within_3"]) == pytest.approx((0.03, 1))
     report = {"model": "", "suite": "", "seed": 0, "description": "", "rows": [result]}
     assert re.search(r"\n  I +3 % +3 % +3 %\n", format_report(report))
-    model.problem = SimpleNamespace(domain=Domain({"t": (0, 160)}))
+    model.problem = Problem.from_dict(read_config("sir")[1]["problem"])
+    model.region = Extent(model.problem.domain).region()
     draw_pictures(model, row, {"finetuned": tmp_path / "sir.png"})
     assert imread(tmp_path / "sir.png").std() > 0
 

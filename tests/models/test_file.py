@@ -10,14 +10,15 @@ import sno
 from sno import SnoError
 from sno.models import file
 
-SHIPPED = ["poisson", "reaction_diffusion", "reaction_diffusion_robin", "viv"]
+SHIPPED = ["poisson", "post", "reaction_diffusion", "reaction_diffusion_robin", "viv"]
 
 
 def test_the_shipped_models_are_small_and_carry_their_command():
     assert sorted(path.stem for path in file.SHIPPED.iterdir()) == SHIPPED
-    assert sum(path.stat().st_size for path in file.SHIPPED.iterdir()) < 15e6
+    assert sum(path.stat().st_size for path in file.SHIPPED.iterdir()) < 20e6
     for name in SHIPPED:
-        assert sno.load(name).command == f"sno fit --config configs/{name}.yaml"
+        folder = "configs/gallery" if name == "post" else "configs"
+        assert sno.load(name).command == f"sno fit --config {folder}/{name}.yaml"
 
 
 def test_a_saved_model_gives_the_same_answers(tmp_path):

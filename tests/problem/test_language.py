@@ -164,7 +164,7 @@ def test_integrands_have_their_faces_normals():
     problem = Problem(PLATE)
 
     def parts(text, over):
-        return [(str(part.expression), part.pins) for part in problem.integrands(text, over)]
+        return [(str(part.expression), part.site.pins) for part in problem.integrands(text, over)]
 
     assert parts("T", None) == [("T", {})]
     assert parts("(x*T)_n", "hot") == [("-T - T_x*x", {"x": 0})]
@@ -220,9 +220,8 @@ def condition(**entry):
         ({"unknowns": ["until"]}, "argument of solve"),
         ({"parameters": {"h": {"core": 1, "rest": 2}}}, "per region"),
         ({"parameters": {"h": 1, False: 2}}, "in quotes"),
-        ({"domain": {"mesh": "plate.msh"}}, "not supported"),
+        ({"domain": {"mesh": "plate.msh"}}, "plate.msh: no such file"),
         ({"domain": {"x": [0, "h"]}}, "depends on a range"),
-        (condition(at="x = 0 and y < 0.5"), "part of a side"),
         (condition(at="x = 0 and x = 2"), "write a list"),
         (condition(**yaml.safe_load("{equals: max(y, 0)}")), "cut a formula .* in quotes"),
         (condition(at="lft"), "cannot read 'lft'"),

@@ -348,9 +348,7 @@ post:
     walls: {at: rest, gives: [u, v], equals: 0}
   outputs:
     drag: {integral: p*n_x - nu*u_n, over: post}
-    lift: {integral: p*n_y - nu*v_n, over: post}
     front: {value: p, at: [0.1, 0.2]}
-    back: {value: p, at: [0.3, 0.2]}
 l_shape:
   equation: lap(u) = 0
   define:

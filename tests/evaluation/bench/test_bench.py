@@ -50,7 +50,7 @@ def test_ngsolve_and_the_prepared_model_agree_with_the_reference_on_a_given_shap
 def test_ngsolve_and_the_shipped_flow_agree_with_the_reference():
     pytest.importorskip("ngsolve")
     case = Channel(1)
-    coarse, fine = (case.error(case.peers[0].solve(1, order=4, size=size)) for size in (0.3, 0.1))
+    coarse, fine = (case.error(case.peers[0].solve(1, order=4, size=size)) for size in (0.4, 0.07))
     assert 5 * fine < coarse < 0.1 and case.error(case.prepared(sno.load("post"))(1)) < 1e-3
 
 

@@ -257,6 +257,7 @@ def test_a_step_file_and_a_sphere_in_three_dimensions(sized):
       parameters: {r: [1, 2]}
       conditions: {skin: {at: ball, gives: u, equals: 0}}
     """,
+        tolerance=0.05,
     ).solve(r=1.2)
     assert ball([[0, 0, 0], [0.6, 0, 0.8], [0, 1.2, 0]]) == pytest.approx([1.44, 0.44, 0], abs=2e-3)
 
