@@ -81,7 +81,7 @@ def test_the_holed_plate_meets_a_manufactured_solution(ngsolve):
         return -sum(((1 + T * T) * T.Diff(along)).Diff(along) for along in (x, y))
 
     points = gauss((0, 0), (1, 0.29))[0]
-    values = conduction.solve_holed_plate(0.2, source, exact, points, fineness=1)
+    values = conduction.solve_holed_plate(0.2, source, exact, points, order=5, size=0.08)
     assert values == pytest.approx(exact(*points.T, np), abs=1e-5)
 
 

@@ -176,7 +176,7 @@ def test_integrands_have_their_faces_normals():
     ]
     assert parts("T_n", [1, 2, 0.5]) == [("T_x", {"t": 1, "x": 2, "y": 0.5})]
     (rim,) = textbook("chemotaxis").integrands("c_n", "closed and t = 1")
-    assert rim.rim and rim.pins == {"t": 1} and rim.expression.has(symbol("normal:x"))
+    assert rim.site.rim and rim.site.pins == {"t": 1} and rim.expression.has(symbol("normal:x"))
 
 
 def test_a_range_may_appear_in_an_output_alone():

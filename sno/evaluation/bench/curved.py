@@ -15,7 +15,6 @@ class StarElements:
     def __init__(self, vertices: np.ndarray, points: np.ndarray, order: int, arcs: int) -> None:
         """`vertices` lie at evenly spaced angles from 0. Netgen sizes the elements by the arcs."""
         ngsolve = load_ngsolve()[0]
-        ngsolve.SetNumThreads(1)  # or each factorisation starts a pool of threads, which triples the time
         from netgen.geom2d import SplineGeometry
 
         closed = np.vstack([vertices, vertices[:1]])

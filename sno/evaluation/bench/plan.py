@@ -14,6 +14,7 @@ from sno.evaluation.bench.channel import Channel
 from sno.evaluation.bench.line import Line
 from sno.evaluation.bench.nodes import node_rows
 from sno.evaluation.bench.plane import GivenPlane, Plane
+from sno.evaluation.bench.plate import Plate
 from sno.evaluation.bench.results import Result
 from sno.evaluation.bench.riser import Riser
 from sno.evaluation.bench.sampling import autograd_row, share_row, solver_row
@@ -38,7 +39,7 @@ class Subject:
     scaling_count: int | None = None
     against_fno: bool = False
     prepared: Sequence[float] = ()  # the speed-ups of one prepared solve
-    prepared_batch: float | None = None
+    prepared_batch: tuple[int, float] | None = None  # a size of its own for those, and that batch's goal
     given: Callable[..., Case] | None = None  # the case for those, if it is another
 
 
@@ -58,7 +59,8 @@ SUBJECTS = {
     ),
     "sine_gordon": Subject(Wave, Wave.label, 100, {False: [5]}, against_fno=True, prepared=[1]),
     "viv": Subject(Riser, Riser.label, 100, {False: []}),
-    "post": Subject(Channel, Channel.label, 1000, {}, prepared=[300], prepared_batch=2000),
+    "holed_plate": Subject(Plate, Plate.label, 50, {False: [], True: []}),
+    "post": Subject(Channel, Channel.label, 8, {True: []}, prepared=[300], prepared_batch=(1000, 2000)),
 }
 AUTOGRAD_NODES, AUTOGRAD_GOAL = 30, 200
 SAMPLING_SHARE = 30
@@ -96,7 +98,8 @@ class Bench:
                 model.operator, SUBJECTS[name].label.partition(",")[0], SAMPLING_SHARE, self.watch
             )
 
-        return self._with_models("the training step", self._trained(), rows)
+        names = tuple(name for name in self.names if False in SUBJECTS[name].goals)  # those with a network
+        return self._with_models("the training step", names, rows)
 
     def solve(self) -> Iterator[Result]:
         def rows(name: str, model: Model) -> Iterator[Result]:
@@ -105,17 +108,17 @@ class Bench:
                     goal = goals[place] if place < len(goals) else None
                     yield from solve_row(search, model, finetune, goal, self._training(name))
 
-        return self._with_models("the solves", self._trained(), rows)
+        return self._with_models("the solves", self.names, rows)
 
     def prepared(self) -> Iterator[Result]:
         def rows(name: str, model: Model) -> Iterator[Result]:
             subject = SUBJECTS[name]
-            searches = self._build_searches(name, subject.given) if subject.given else self._searches(name)
+            count, batch_goal = subject.prepared_batch or (None, None)
+            own = subject.given or count
+            searches = self._build_searches(name, subject.given, count) if own else self._searches(name)
             solve = searches[0].case.prepared(model)
             for search, goal in zip(searches, subject.prepared, strict=True):
-                yield from rows_of(
-                    search, solve, "prepared", subject.prepared_batch, goal, self._training(name)
-                )
+                yield from rows_of(search, solve, "prepared", batch_goal, goal, self._training(name))
 
         names = tuple(name for name in self.names if SUBJECTS[name].prepared)
         return self._with_models("the prepared solves", names, rows)
@@ -144,10 +147,6 @@ class Bench:
         for name in self.names:
             if SUBJECTS[name].against_fno:
                 yield fno_row(_config(name), SUBJECTS[name].label, self.fno_seconds, FNO_GOAL)
-
-    def _trained(self) -> tuple[str, ...]:
-        """Those with a network, and not a distilled model."""
-        return tuple(name for name in self.names if SUBJECTS[name].goals)
 
     def _with_models(
         self, what: str, names: tuple[str, ...], rows: Callable[[str, Model], Iterator[Result]]
@@ -184,8 +183,10 @@ class Bench:
             value for key, value in json.loads(results.read_text()).items() if key.endswith("/seconds")
         )
 
-    def _build_searches(self, name: str, build: Callable[..., Case] | None = None) -> list[Search]:
-        case = (build or SUBJECTS[name].build)(self.count or SUBJECTS[name].count)
+    def _build_searches(
+        self, name: str, build: Callable[..., Case] | None = None, count: int | None = None
+    ) -> list[Search]:
+        case = (build or SUBJECTS[name].build)(self.count or count or SUBJECTS[name].count)
         return [Search(case, peer, self.watch) for peer in case.peers]
 
 

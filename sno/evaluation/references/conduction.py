@@ -58,14 +58,14 @@ def solve_two_materials(points: Array, interval: float, frames: int, *, fineness
 
 
 def solve_holed_plate(
-    radius: float, source: Formula, edge: Formula, points: Array, *, fineness: int
+    radius: float, source: Formula, edge: Formula, points: Array, *, order: int, size: float
 ) -> Array:
     """Kirchhoff's variable T + T³/3 meets Poisson's equation."""
     ng, occ = load_ngsolve()
     plate, hole = occ.Rectangle(1, 1).Face(), occ.Circle((0.5, 0.5), radius).Face()
     plate.edges.name, hole.edges.name = "edge", "hole"
-    mesh = meshed(plate - hole, 2, 0.08 / fineness, 5)
-    space = ng.H1(mesh, order=5, dirichlet="edge|hole")
+    mesh = meshed(plate - hole, 2, size, order)
+    space = ng.H1(mesh, order=order, dirichlet="edge|hole")
     u, v = space.TnT()
     potential, outside = ng.GridFunction(space), edge(ng.x, ng.y, ng)
     potential.Set(outside + outside * outside * outside / 3, definedon=mesh.Boundaries("edge"))

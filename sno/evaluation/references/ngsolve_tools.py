@@ -18,6 +18,7 @@ def load_ngsolve() -> tuple[Any, Any]:
             'or, in the folder of sno: pip install ".[bench]"'
         ) from None
     ngsolve.ngsglobals.msg_level = 0
+    ngsolve.SetNumThreads(1)  # or each factorisation starts a pool of threads, which triples the time
     return ngsolve, occ
 
 

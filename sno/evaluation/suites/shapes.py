@@ -134,6 +134,16 @@ def two_materials(settings: Settings) -> Suite:
     return Suite("Reference: NGSolve. Errors are relative to the rise, at t = 30, 60, ..., 600.", [row])
 
 
+def plate_source(numbers: Any, x: Any, y: Any, library: Any = np) -> Any:
+    base, peak, a, b, width = numbers[1:6]
+    return base + peak * library.exp(-((x - a) * (x - a) + (y - b) * (y - b)) / width**2)
+
+
+def plate_edge(numbers: Any, x: Any, y: Any, library: Any = np) -> Any:
+    a, b, c, d = numbers[6:]
+    return a + b * library.cos(np.pi * x) + c * library.cos(np.pi * y) + d * library.sin(np.pi * (x + y))
+
+
 def holed_plate(settings: Settings) -> Suite:
     count = settings.instances(20)
     draws = random_stream(settings.seed, "holed plate").uniform(*PLATE_RANGES, (count, 10))
@@ -144,24 +154,20 @@ def holed_plate(settings: Settings) -> Suite:
         ]
     )
 
-    def source(numbers: Any, x: Any, y: Any, library: Any = np) -> Any:
-        base, peak, a, b, width = numbers[1:6]
-        return base + peak * library.exp(-((x - a) * (x - a) + (y - b) * (y - b)) / width**2)
-
-    def edge(numbers: Any, x: Any, y: Any, library: Any = np) -> Any:
-        a, b, c, d = numbers[6:]
-        return a + b * library.cos(np.pi * x) + c * library.cos(np.pi * y) + d * library.sin(np.pi * (x + y))
-
     def solve(part: slice, fineness: int) -> Array:
-        one = partial(conduction.solve_holed_plate, fineness=fineness)
+        one = partial(conduction.solve_holed_plate, order=5, size=0.08 / fineness)
         cases = zip(draws[part].tolist(), points[part], strict=True)
         return np.stack(
-            [one(draw[0], partial(source, draw), partial(edge, draw), own) for draw, own in cases]
+            [one(draw[0], partial(plate_source, draw), partial(plate_edge, draw), own) for draw, own in cases]
         )
 
     def take(part: slice) -> Instances:
         columns = draws[part].T[..., None]
-        inputs = {"f": partial(source, columns), "edge": partial(edge, columns), "r": draws[part, 0]}
+        inputs = {
+            "f": partial(plate_source, columns),
+            "edge": partial(plate_edge, columns),
+            "r": draws[part, 0],
+        }
         return Instances(inputs, reference[part], points=points[part])
 
     reference, error = solved_and_checked(solve, count, 3, "holed plate", settings.seed)
