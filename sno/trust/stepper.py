@@ -1,14 +1,17 @@
 """Steps a small linear system of any order in time by the implicit midpoint rule."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.optimize
 import torch
+from numpy.polynomial import legendre
 from torch import Tensor
 
 _GRADED = 9  # a piece's first step is cut so often, by thirds, for stiff modes to die as they should
+_LAG = 0.2  # a piece's steps times this, over the square of their parts, is about the lag in radians
 _SHIFT = 1.37  # any that is no exponent
 _NULL = 1e-9
 _TINY = 1e-300
@@ -35,9 +38,13 @@ class Stepper:
         self.timed = equations[1:].abs().sum((0, 1)).reshape(unknowns, -1).sum(1) > 0
         self.tests = self._tests(equations, 2 / steps.sum())
         self.matrices = self.tests @ equations @ self.free
-        self.idle = not self.free.shape[1] or (damped and self._decays(1 / steps.sum(1).max()))
+        decays = not self.free.shape[1] or self._decays(1 / steps.sum(1).max())
+        self.idle = not self.free.shape[1] or (damped and decays)
         if self.idle:
             return
+        # The rule lags a fast wave, which would then miss its resonance with the residual.
+        parts = 1 if decays else math.ceil(math.sqrt(_LAG * steps.shape[1]))
+        self.reading, steps = _reading(steps.shape[1], parts), np.repeat(steps / parts, parts, 1)
         scales = torch.cat([one.abs().max().clamp(min=_TINY).expand(one.shape[1]) for one in starts])
         start = (torch.cat(list(starts), 1) @ self.free).movedim(0, 1).flatten(1)
         self.start = torch.linalg.pinv(start / scales[:, None], rtol=1e-8) / scales
@@ -96,7 +103,8 @@ class Stepper:
         state = handed = torch.cat(
             [(carried @ self.free).permute(1, 2, 0), own], 2
         )  # the solution and its rates
-        forcing = beside_zeros((sources @ self.tests.T).permute(1, 2, 0)).unflatten(0, (len(self.steps), -1))
+        forcing = self.reading @ (sources @ self.tests.T).unflatten(1, (len(self.steps), -1))
+        forcing = beside_zeros(forcing.permute(1, 2, 3, 0))
         added, ends, time = beside_zeros((falls @ self.free).permute(1, 2, 3, 0)), [], 0.0
         for piece, steps in enumerate(self.steps.tolist()):
             state = state + added[piece - 1] if piece else state
@@ -116,6 +124,17 @@ class Stepper:
         mean = torch.tensordot(torch.from_numpy(self.steps.ravel() / self.steps.sum()), squares, 1)
         handed = (self.free @ handed).permute(2, 0, 1).unflatten(0, (2, count))
         return mean.sqrt().T.nan_to_num(nan=math.inf, posinf=math.inf), handed
+
+
+@functools.cache
+def _reading(count: int, parts: int) -> Tensor:
+    """From Gauss' nodes to the middles of some equal parts of each one's step."""
+    nodes, weights = legendre.leggauss(count)
+    lengths = np.repeat(weights / parts, parts)
+    middles = np.cumsum(lengths) - lengths / 2 - 1 if parts > 1 else nodes
+    return torch.from_numpy(
+        legendre.legvander(middles, count - 1) @ np.linalg.inv(legendre.legvander(nodes, count - 1))
+    )
 
 
 def _null_space(conditions: Sequence[Tensor]) -> Tensor:

@@ -161,3 +161,9 @@ def test_the_command_fails_if_a_wrong_answer_is_trusted(trusted, status, tmp_pat
 def test_a_model_is_refused(capsys):
     assert main(["test", "poisson", "--blind"]) == 2
     assert "its own models" in capsys.readouterr().err
+
+
+def test_a_vibration_that_the_grid_barely_holds_is_estimated_in_full():
+    answers = [one for one in judge(60)["answers"] if one["way"] == "finetuned"]
+    assert generate(60)[0] == "stiff_string" and max(one["off"] for one in answers) > 0.05
+    assert all(one["error"] < 1.3 * one["estimate"] for one in answers)
