@@ -10,7 +10,7 @@ import sympy
 from sno.cli import main
 from sno.commands.test import BLIND_PROBLEMS
 from sno.evaluation.blind.families import FAMILIES, generate
-from sno.evaluation.blind.judge import errors_of
+from sno.evaluation.blind.judge import errors_of, judge
 from sno.evaluation.blind.solvers import converged
 from sno.evaluation.blind.tally import format_blind, tally
 from sno.solving.solution import Solution
