@@ -112,6 +112,8 @@ class Inputs:
         def values(name: str, face: Place | None) -> Tensor:
             space = outer if face else inner
             shape = space.shape_of(face)
+            if name not in self.readers:  # the model's own basis has it built in
+                return (_DOUBLE + self.problem.fixed[name]).expand(count, *shape)
             found = self.readers[name].read(self._request(space, face, rows, shift, finer is not None))
             ones = name in self.problem.ranges or found.shape[1] == 1
             found = _finite(found, name).reshape(-1, *((1,) * len(shape) if ones else shape))

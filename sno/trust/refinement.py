@@ -1,9 +1,14 @@
 """The audit of an exact path's answer: the whole solve once more, with more nodes in every piece."""
 
+import math
+
 import torch
 from torch import Tensor
 
+from sno.models.factored.path import is_factorable
+from sno.problem.domain import TIME
 from sno.problem.pairing import multipliers_of
+from sno.spaces.build import pieced_space
 from sno.spaces.handover import hand_over
 from sno.spaces.instance import Instance
 from sno.spaces.periodic import Periodic
@@ -12,6 +17,7 @@ from sno.trust.audit import Audit
 from sno.trust.guards import UNCONVERGED
 
 _FACTOR = 1.35
+_MOST_COLLOCATED = 5000  # values
 TOLERANCE = 1e-4  # the last step is taken all the same, so what is left is about its square
 
 
@@ -25,6 +31,19 @@ def finer(space: Space) -> Space:
         ]
         space.kept["finer"] = space.with_axes(axes)
     return space.kept["finer"]
+
+
+def collocated(space: Space) -> Space | None:
+    """For a regression on a steady rectangle, or a small steady box: a finer grid with an exact path."""
+    if "collocated" not in space.kept:
+        problem, grid = (
+            space.problem,
+            {axis.names[0]: round(_FACTOR * axis.size) + 6 for axis in space.axes},
+        )
+        fits = len(grid) > 1 and math.prod(grid.values()) * space.unknowns <= _MOST_COLLOCATED
+        fits = fits and TIME not in problem.coordinates and is_factorable(problem)
+        space.kept["collocated"] = pieced_space(problem, grid, {}, space.units) if fits else None
+    return space.kept["collocated"]
 
 
 def moved(u: Tensor, source: Space, target: Space) -> Tensor:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from sno.inputs.given import Inputs
 from sno.spaces.instance import Instance
-from sno.trust import estimate
+from sno.trust import estimate, refinement
 from sno.trust.audit import Audit
 from sno.trust.guards import CHAOS, TRUSTED_ERROR
 from sno.trust.solver import Solver
@@ -47,9 +47,23 @@ class SpectralAudit(Audit):
             early = apart[:, :2].amax(1).maximum(self._own_errors.norm(dim=2).amax(1))
             amplified = apart.amax(1) > _SENSITIVE * len(self.shifts) * early
             self.flags[CHAOS] |= amplified & (_SENSITIVE * _norm(change) > TRUSTED_ERROR * _norm(self.best))
-        return {name: sizes.norm(dim=1) for name, sizes in self._sizes.items()} | {
-            "reading": self.norms(change)
-        }
+        parts = {name: sizes.norm(dim=1) for name, sizes in self._sizes.items()}
+        parts["reading"] = self.norms(change)
+        explained = torch.stack(list(parts.values())).square().sum(0)
+        return parts | {"grid": (self._apart() ** 2 - explained).clamp(min=0).sqrt()}
+
+    def _apart(self) -> Tensor:
+        """From another method's answer. The regression cannot see a resonance that it has itself shifted."""
+        found = torch.zeros(len(self.inputs), self.space.unknowns, dtype=torch.float64)
+        if (fine := refinement.collocated(self.space)) is None:
+            return found
+        for rows in self.solver.chunks(len(self.inputs)):
+            instance = self.inputs.read(rows, 0.0, (fine, fine)).to(torch.float64)
+            own = refinement.moved(self.basis.unknowns(self.best[rows, 0].double()), self.space, fine)
+            u, defect = self.solver.solve_on(fine, instance, own, refinement.TOLERANCE)
+            converged = (defect <= refinement.TOLERANCE)[:, None]
+            found[rows] = torch.where(converged, refinement.distances(fine, own, u), 0)
+        return found
 
     def _measure(self, instance: Instance, best: Tensor, rows: slice, window: int) -> None:
         linear = self.operator.linear
@@ -69,7 +83,11 @@ class SpectralAudit(Audit):
         finer = self.inputs.read(rows, shift, (estimate.finer(space), estimate.finer(space, faces=True)))
         finer = finer.to(torch.float64)
         coarse = estimate.coarsened(space, finer, lambda: self.inputs.read(rows, shift))
-        return estimate.dealiased(self.basis, self.best[rows, self.shifts.index(shift)], finer, coarse)
+        window = self.shifts.index(shift)
+        for index, size in estimate.beyond(self.operator.linear, finer, coarse).items():
+            known = self._sizes[f"input {space.relations[index].input}"]
+            known[rows, window] = known[rows, window].maximum(size.cpu()[:, None])
+        return estimate.dealiased(self.basis, self.best[rows, window], finer, coarse)
 
     def _second_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
         guess, error = (

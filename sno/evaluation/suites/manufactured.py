@@ -133,8 +133,14 @@ class _OnGrid(Inputs):
                     values = (blocks @ table.T).flatten(-2).movedim(-1, axis + 1)
             return values
 
+        sides, zero = dict(zip(self.space.relations, own.data, strict=True)), own.data[0].new_zeros(())
         return Instance(
-            [moved(values, one.face) for values, one in zip(own.data, self.space.relations, strict=True)],
+            [  # a condition that the basis has built in is zero
+                moved(sides[one], one.face)
+                if one in sides
+                else zero.expand(len(own), *outer.shape_of(one.face))
+                for one in inner.relations
+            ],
             {name: moved(values) for name, values in own.given.items()},
             {name: moved(values) for name, values in own.shape.items()},
         )
