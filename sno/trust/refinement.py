@@ -1,6 +1,7 @@
 """The audit of an exact path's answer: the whole solve once more, with more nodes in every piece."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -34,14 +35,14 @@ def finer(space: Space) -> Space:
 
 
 def collocated(space: Space) -> Space | None:
-    """For a regression on a steady rectangle, or a small steady box: a finer grid with an exact path."""
+    """For a regression on a small steady box, or in time alone: a finer grid with an exact path."""
     if "collocated" not in space.kept:
         problem, grid = (
             space.problem,
             {axis.names[0]: round(_FACTOR * axis.size) + 6 for axis in space.axes},
         )
-        fits = len(grid) > 1 and math.prod(grid.values()) * space.unknowns <= _MOST_COLLOCATED
-        fits = fits and TIME not in problem.coordinates and is_factorable(problem)
+        fits = math.prod(grid.values()) * space.unknowns <= _MOST_COLLOCATED
+        fits = fits and (len(grid) == 1 or TIME not in grid) and is_factorable(problem)
         space.kept["collocated"] = pieced_space(problem, grid, {}, space.units) if fits else None
     return space.kept["collocated"]
 
@@ -66,19 +67,27 @@ def distances(space: Space, first: Tensor, second: Tensor) -> Tensor:
     return found
 
 
+def solved_again(audit: Audit, fine: Space, groups: Sequence[slice]) -> tuple[Tensor, Tensor]:
+    """The distances from the whole solve on another grid, and the instances for which that has converged."""
+    inputs, shifts = audit.inputs, audit.shifts
+    squares = torch.zeros(len(inputs), audit.space.unknowns, dtype=torch.float64)
+    converged = torch.ones(len(inputs), dtype=torch.bool)
+    for rows in groups:
+        before: tuple[Tensor, Instance] | None = None
+        for window, shift in enumerate(shifts):
+            instance = inputs.read(rows, shift, (fine, fine)).to(torch.float64)
+            if before is not None:
+                instance = hand_over(fine, *before, instance, shift - shifts[window - 1])
+            coarse = moved(audit.basis.unknowns(audit.best[rows, window].double()), audit.space, fine)
+            u, defect = audit.solver.solve_on(fine, instance, coarse, TOLERANCE)
+            converged[rows] &= defect <= TOLERANCE
+            squares[rows] += distances(fine, coarse, u) ** 2
+            before = u, instance
+    return squares.sqrt(), converged
+
+
 class RefinementAudit(Audit):
     def parts(self) -> dict[str, Tensor]:
-        fine, inputs = finer(self.space), self.inputs
-        squares = torch.zeros(len(inputs), self.space.unknowns, dtype=torch.float64)
-        for rows in self.solver.chunks(len(inputs)):
-            before: tuple[Tensor, Instance] | None = None
-            for window, shift in enumerate(self.shifts):
-                instance = inputs.read(rows, shift, (fine, fine)).to(torch.float64)
-                if before is not None:
-                    instance = hand_over(fine, *before, instance, shift - self.shifts[window - 1])
-                coarse = moved(self.basis.unknowns(self.best[rows, window]), self.space, fine)
-                u, defect = self.solver.solve_on(fine, instance, coarse, TOLERANCE)
-                self.flags[UNCONVERGED][rows] |= ~(defect <= TOLERANCE)
-                squares[rows] += distances(fine, coarse, u) ** 2
-                before = u, instance
-        return {"grid": squares.sqrt()}
+        found, converged = solved_again(self, finer(self.space), self.solver.chunks(len(self.inputs)))
+        self.flags[UNCONVERGED] |= ~converged
+        return {"grid": found}

@@ -13,6 +13,7 @@ from sno.trust.audit import Audit
 from sno.trust.guards import CHAOS, TRUSTED_ERROR
 from sno.trust.solver import Solver
 
+_CLOSE = 2e-3  # an estimate from which a rollout is solved by another method too
 _NOTICEABLE = 1e-3  # change in an input between its readings
 # Where a rollout amplifies errors this much, one perturbed trajectory can be as far from typical.
 _SENSITIVE = 100.0
@@ -49,21 +50,16 @@ class SpectralAudit(Audit):
             self.flags[CHAOS] |= amplified & (_SENSITIVE * _norm(change) > TRUSTED_ERROR * _norm(self.best))
         parts = {name: sizes.norm(dim=1) for name, sizes in self._sizes.items()}
         parts["reading"] = self.norms(change)
-        explained = torch.stack(list(parts.values())).square().sum(0)
-        return parts | {"grid": (self._apart() ** 2 - explained).clamp(min=0).sqrt()}
-
-    def _apart(self) -> Tensor:
-        """From another method's answer. The regression cannot see a resonance that it has itself shifted."""
-        found = torch.zeros(len(self.inputs), self.space.unknowns, dtype=torch.float64)
-        if (fine := refinement.collocated(self.space)) is None:
-            return found
-        for rows in self.solver.chunks(len(self.inputs)):
-            instance = self.inputs.read(rows, 0.0, (fine, fine)).to(torch.float64)
-            own = refinement.moved(self.basis.unknowns(self.best[rows, 0].double()), self.space, fine)
-            u, defect = self.solver.solve_on(fine, instance, own, refinement.TOLERANCE)
-            converged = (defect <= refinement.TOLERANCE)[:, None]
-            found[rows] = torch.where(converged, refinement.distances(fine, own, u), 0)
-        return found
+        # Another method, since a regression cannot see a resonance that it has itself shifted.
+        if (fine := refinement.collocated(self.space)) is not None:
+            explained = torch.stack([*parts.values()]).square().sum(0).maximum(self.in_time.square().sum(1))
+            groups = self.solver.chunks(len(self.inputs))
+            if len(self.shifts) > 1:  # which is slow, so only where the verdict is close
+                shares = (explained.sqrt() / self.norms(self.best)).amax(1).tolist()
+                groups = [slice(i, i + 1) for i, share in enumerate(shares) if _CLOSE < share < TRUSTED_ERROR]
+            apart, converged = refinement.solved_again(self, fine, groups)
+            parts["grid"] = torch.where(converged[:, None], apart**2 - explained, 0).clamp(min=0).sqrt()
+        return parts
 
     def _measure(self, instance: Instance, best: Tensor, rows: slice, window: int) -> None:
         linear = self.operator.linear

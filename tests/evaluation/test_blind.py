@@ -169,9 +169,11 @@ def test_a_vibration_that_the_grid_barely_holds_is_estimated_in_full():
     assert all(one["error"] < 1.3 * one["estimate"] for one in answers)
 
 
-@pytest.mark.parametrize("seed, family", [(95, "warm_plate"), (4212, "membrane")])
+@pytest.mark.parametrize(
+    "seed, family", [(95, "warm_plate"), (4212, "membrane"), (5216, "duct"), (5041, "logistic")]
+)
 def test_a_regressions_own_blind_spots_are_seen_by_another_method(seed, family):
-    """A source that the basis cuts off, and a resonance that it shifts."""
+    """A source that the basis cuts off, resonances that it shifts, and growth over many windows."""
     row = judge(seed)
     wrong = [one for one in row["answers"] if one["off"] > 0.05]
     assert row["family"] == family and wrong and not any(one["trusted"] for one in wrong)
