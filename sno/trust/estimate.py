@@ -22,7 +22,6 @@ _SHELL = 0.1  # of an axis' degrees
 # The solver's error over the best approximation's, as in Cea's lemma: what the basis lacks disturbs the rest.
 _POLLUTION = 3.0
 _SLOWEST_DECAY = 0.5  # from one shell to the next
-_BEYOND = 0.3  # of the gain on the roughest that the basis keeps: that on what is rougher than the grid
 _TINY = 1e-300
 _DENSEST = 1000  # nodes
 
@@ -107,25 +106,6 @@ def unseen(linear: LinearPath, instance: Instance, best: Tensor, residuals: Sequ
         kept = basis.project(rough, relation.face).square().sum(1)
         effects.append(gain * ((weights * rough.square()).flatten(1).sum(1) - kept).clamp(min=0).sqrt())
     return effects
-
-
-def beyond(linear: LinearPath, fine: Instance, coarse: Instance) -> dict[int, Tensor]:
-    """Per equation on a box: the effect of the part of a source that only the `finer` grid shows.
-
-    The model's own nodes can all miss the flanks of a narrow peak.
-    """
-    space, grid, effects = linear.space, finer(linear.space), {}
-    for index in range(len(space.equations)) if space.lines(None) else ():
-        rest = fine.data[index] - transform(coarse.data[index], _spreading(space))
-        size = (grid.weight_table.like(rest) * rest.square()).flatten(1).sum(1).sqrt()
-        effects[index] = _BEYOND * _gains(linear)[index] * size
-    return effects
-
-
-@once_each
-def _spreading(space: Space) -> list[Table]:
-    pairs = zip(space.refined(1).axes, finer(space).axes, strict=True)
-    return [Table(own.interpolation(other.nodes)) for own, other in pairs]
 
 
 @once_each

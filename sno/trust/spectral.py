@@ -79,11 +79,7 @@ class SpectralAudit(Audit):
         finer = self.inputs.read(rows, shift, (estimate.finer(space), estimate.finer(space, faces=True)))
         finer = finer.to(torch.float64)
         coarse = estimate.coarsened(space, finer, lambda: self.inputs.read(rows, shift))
-        window = self.shifts.index(shift)
-        for index, size in estimate.beyond(self.operator.linear, finer, coarse).items():
-            known = self._sizes[f"input {space.relations[index].input}"]
-            known[rows, window] = known[rows, window].maximum(size.cpu()[:, None])
-        return estimate.dealiased(self.basis, self.best[rows, window], finer, coarse)
+        return estimate.dealiased(self.basis, self.best[rows, self.shifts.index(shift)], finer, coarse)
 
     def _second_pass(self, instance: Instance, rows: slice, window: int) -> Tensor:
         guess, error = (

@@ -27,8 +27,8 @@ class Plate(Case):
 
     def solve(self, model: Model, count: int, finetune: bool) -> np.ndarray:
         columns = self.draws[:count].T[..., None]
-        inputs = {"f": partial(plate_source, columns), "edge": partial(plate_edge, columns)}
-        return model.solve(finetune=finetune, r=self.draws[:count, 0], **inputs)(self.points)
+        source, edge = partial(plate_source, columns), partial(plate_edge, columns)
+        return model.solve(finetune=finetune, r=self.draws[:count, 0], f=source, edge=edge)(self.points)
 
     def reference(self) -> np.ndarray:
         return self._by_elements(self.checked, 7, 0.04)
