@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from sno.models.factored.path import is_factorable
-from sno.problem.domain import TIME
 from sno.problem.pairing import multipliers_of
 from sno.spaces.build import pieced_space
 from sno.spaces.handover import hand_over
@@ -35,14 +34,13 @@ def finer(space: Space) -> Space:
 
 
 def collocated(space: Space) -> Space | None:
-    """For a regression on a small steady box, or in time alone: a finer grid with an exact path."""
+    """For a regression on a small box: a finer grid with an exact path."""
     if "collocated" not in space.kept:
         problem, grid = (
             space.problem,
             {axis.names[0]: round(_FACTOR * axis.size) + 6 for axis in space.axes},
         )
-        fits = math.prod(grid.values()) * space.unknowns <= _MOST_COLLOCATED
-        fits = fits and (len(grid) == 1 or TIME not in grid) and is_factorable(problem)
+        fits = math.prod(grid.values()) * space.unknowns <= _MOST_COLLOCATED and is_factorable(problem)
         space.kept["collocated"] = pieced_space(problem, grid, {}, space.units) if fits else None
     return space.kept["collocated"]
 

@@ -10,10 +10,11 @@ from sno.inputs.given import Inputs
 from sno.spaces.instance import Instance
 from sno.trust import estimate, refinement
 from sno.trust.audit import Audit
+from sno.trust.evolution import evolves
 from sno.trust.guards import CHAOS, TRUSTED_ERROR
 from sno.trust.solver import Solver
 
-_CLOSE = 2e-3  # an estimate from which a rollout is solved by another method too
+_CLOSE = 2e-3  # an estimate from which an evolution is solved by another method too
 _NOTICEABLE = 1e-3  # change in an input between its readings
 # Where a rollout amplifies errors this much, one perturbed trajectory can be as far from typical.
 _SENSITIVE = 100.0
@@ -54,9 +55,12 @@ class SpectralAudit(Audit):
         if (fine := refinement.collocated(self.space)) is not None:
             explained = torch.stack([*parts.values()]).square().sum(0).maximum(self.in_time.square().sum(1))
             groups = self.solver.chunks(len(self.inputs))
-            if len(self.shifts) > 1:  # which is slow, so only where the verdict is close
-                shares = (explained.sqrt() / self.norms(self.best)).amax(1).tolist()
-                groups = [slice(i, i + 1) for i, share in enumerate(shares) if _CLOSE < share < TRUSTED_ERROR]
+            if len(self.shifts) > 1 or evolves(self.space):  # slow, so only where the verdict is close
+                flagged = torch.stack([*self.flags.values()]).any(0)
+                shares = (explained.sqrt() / self.norms(self.best)).amax(1).masked_fill(flagged, 0).tolist()
+                groups = [
+                    slice(i, i + 1) for i, share in enumerate(shares) if _CLOSE < share < TRUSTED_ERROR / 2.5
+                ]
             apart, converged = refinement.solved_again(self, fine, groups)
             parts["grid"] = torch.where(converged[:, None], apart**2 - explained, 0).clamp(min=0).sqrt()
         return parts

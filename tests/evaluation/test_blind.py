@@ -170,7 +170,8 @@ def test_a_vibration_that_the_grid_barely_holds_is_estimated_in_full():
 
 
 @pytest.mark.parametrize(
-    "seed, family", [(95, "warm_plate"), (4212, "membrane"), (5216, "duct"), (5041, "logistic")]
+    "seed, family",
+    [(95, "warm_plate"), (4212, "membrane"), (5216, "duct"), (5041, "logistic"), (268, "invasion")],
 )
 def test_a_regressions_own_blind_spots_are_seen_by_another_method(seed, family):
     """A source that the basis cuts off, resonances that it shifts, and growth over many windows."""
