@@ -239,9 +239,10 @@ class Direct:
         # Far from zero, as in kelvin, zero would be no start. Near it, a flow is best started from rest.
         spreads = torch.stack([torch.stack(own or [levels[0]]).abs().min() for own in given])
         first = torch.where(spreads > 0.1 * levels.abs(), levels, 0)
+        others = _OTHER_STARTS if (levels == 0).any() else _OTHER_STARTS[:1]  # else all give one state
         return [
             spread(level[None], 0, 1 + len(space.axes)).expand(1, -1, *space.shape)
-            for level in (first, *(torch.where(levels == 0, other, levels) for other in _OTHER_STARTS))
+            for level in (first, *(torch.where(levels == 0, other, levels) for other in others))
         ]
 
     def _marched(

@@ -55,7 +55,7 @@ class RunFolder:
 
     def continued(self, settings: Settings) -> None:
         """Fills in what a run in this folder began with, where earlier releases derived something else."""
-        if not (self.config.is_file() and any(path.exists() for path in self._work())):
+        if not self._has_begun():
             return
         began = merged({"operator": {"linear_path": "dense"}}, read_config(self.config)[1])
         if began["operator"]["linear_path"] == "dense":
@@ -65,8 +65,10 @@ class RunFolder:
 
     def has_network(self) -> bool:
         """Whether a run has begun here that did not ask to go without one."""
-        begun = self.config.is_file() and any(path.exists() for path in self._work())
-        return begun and (read_config(self.config)[1].get("steps") or {}).get("operator") != 0
+        return self._has_begun() and (read_config(self.config)[1].get("steps") or {}).get("operator") != 0
+
+    def _has_begun(self) -> bool:
+        return self.config.is_file() and any(path.exists() for path in self._work())
 
     def _work(self) -> list[Path]:
         return [self.model, self.trained_encoder, self.checkpoint("encoder"), self.checkpoint("operator")]

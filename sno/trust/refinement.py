@@ -1,4 +1,4 @@
-"""The audit of an exact path's answer: the whole solve once more, with more nodes in every piece."""
+"""The whole solve once more on a finer grid: an exact path's audit, and a part of a regression's."""
 
 import math
 from collections.abc import Sequence

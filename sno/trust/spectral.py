@@ -8,13 +8,14 @@ from torch import Tensor
 
 from sno.inputs.given import Inputs
 from sno.spaces.instance import Instance
+from sno.spaces.space import Space
 from sno.trust import estimate, refinement
 from sno.trust.audit import Audit
 from sno.trust.evolution import evolves
 from sno.trust.guards import CHAOS, TRUSTED_ERROR
 from sno.trust.solver import Solver
 
-_CLOSE = 2e-3  # an estimate from which an evolution is solved by another method too
+_CLOSE = (2e-3, TRUSTED_ERROR / 2.5)  # the estimates at which an evolution is solved by another method too
 _NOTICEABLE = 1e-3  # change in an input between its readings
 # Where a rollout amplifies errors this much, one perturbed trajectory can be as far from typical.
 _SENSITIVE = 100.0
@@ -51,19 +52,20 @@ class SpectralAudit(Audit):
             self.flags[CHAOS] |= amplified & (_SENSITIVE * _norm(change) > TRUSTED_ERROR * _norm(self.best))
         parts = {name: sizes.norm(dim=1) for name, sizes in self._sizes.items()}
         parts["reading"] = self.norms(change)
-        # Another method, since a regression cannot see a resonance that it has itself shifted.
         if (fine := refinement.collocated(self.space)) is not None:
-            explained = torch.stack([*parts.values()]).square().sum(0).maximum(self.in_time.square().sum(1))
-            groups = self.solver.chunks(len(self.inputs))
-            if len(self.shifts) > 1 or evolves(self.space):  # slow, so only where the verdict is close
-                flagged = torch.stack([*self.flags.values()]).any(0)
-                shares = (explained.sqrt() / self.norms(self.best)).amax(1).masked_fill(flagged, 0).tolist()
-                groups = [
-                    slice(i, i + 1) for i, share in enumerate(shares) if _CLOSE < share < TRUSTED_ERROR / 2.5
-                ]
-            apart, converged = refinement.solved_again(self, fine, groups)
-            parts["grid"] = torch.where(converged[:, None], apart**2 - explained, 0).clamp(min=0).sqrt()
+            parts["grid"] = self._unexplained(fine, parts)
         return parts
+
+    def _unexplained(self, fine: Space, parts: dict[str, Tensor]) -> Tensor:
+        """By another method, since a regression cannot see a resonance that it has itself shifted."""
+        explained = torch.stack([*parts.values()]).square().sum(0).maximum(self.in_time.square().sum(1))
+        groups = self.solver.chunks(len(self.inputs))
+        if len(self.shifts) > 1 or evolves(self.space):  # slow, so only where the verdict is close
+            flagged = torch.stack([*self.flags.values()]).any(0)
+            shares = (explained.sqrt() / self.norms(self.best)).amax(1).masked_fill(flagged, 0).tolist()
+            groups = [slice(i, i + 1) for i, share in enumerate(shares) if _CLOSE[0] < share < _CLOSE[1]]
+        apart, converged = refinement.solved_again(self, fine, groups)
+        return torch.where(converged[:, None], apart**2 - explained, 0).clamp(min=0).sqrt()
 
     def _measure(self, instance: Instance, best: Tensor, rows: slice, window: int) -> None:
         linear = self.operator.linear
